@@ -1,0 +1,278 @@
+"""Tests of the paper's assumptions, by sampling."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import null_space
+
+from .differences import moved
+from .feasibility import find_feasible
+from .inputs import Array, EqrefError, as_count, as_point, require_dense, show
+from .linalg import dense
+from .models import Game, VariationalInequality
+from .problem import Problem
+from .qp import project
+from .tables import Table
+
+NOISE = 1e-7  # a violation counts if it exceeds this share of the terms compared
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """One test: whether it ``holds`` (also its truth value), a ``message``, and a ``witness``.
+
+    The witness of a failure is the tuple of points, (x,) or (x, y), where it can be seen.
+    """
+
+    holds: bool
+    message: str
+    witness: tuple[Array, ...] | None = None
+
+    def __bool__(self) -> bool:
+        return self.holds
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Assumptions(Table):
+    """The report of `check_assumptions`. Each attribute is a `Check`.
+
+    Attributes
+    ----------
+    zero_diagonal
+        f(x, x) = 0.
+    convex_f
+        f(x, ·) is convex.
+    convex_c
+        Each c_i is convex.
+    slater
+        Some point of D has c < 0. On a pass, the witness holds that point.
+    condition_2
+        Strict ∇-monotonicity: <∇ₓf + ∇ᵧf, y - x> > 0 for y ≠ x.
+    condition_5
+        f(x, y) + <∇ₓf, y - x> >= 0.
+    derivatives
+        The derivatives given agree with finite differences.
+    """
+
+    zero_diagonal: Check
+    convex_f: Check
+    convex_c: Check
+    slater: Check
+    condition_2: Check
+    condition_5: Check
+    derivatives: Check
+
+    @property
+    def ok(self) -> bool:
+        """Whether all that Theorems 3.2 and 3.3 ask for passed: everything but (5)."""
+        return all(getattr(self, f.name) for f in fields(self) if f.name != "condition_5")
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def _rows(self) -> list[tuple[str, str]]:
+        return [(f.name, getattr(self, f.name).message) for f in fields(self)]
+
+
+def check_assumptions(
+    problem: Problem, x0: ArrayLike | None = None, *, samples: int = 100, seed: int = 0
+) -> Assumptions:
+    """Test the assumptions of the paper on pairs of points of D.
+
+    A failure comes with a witness. A pass rests on sampling, and is no proof. Some pairs are
+    random, and some lie along the directions in which F, f(x, ·) or c curves least. Where a
+    bound is missing, samples lie within ten units of ``x0``, by default the start of `solve`.
+
+    Examples
+    --------
+    >>> report = eqref.check_assumptions(eqref.examples.harker())
+    >>> report.condition_2.holds, report.condition_5.holds
+    (True, False)
+    """
+    require_dense(problem.n, "check_assumptions, which compares whole Jacobians,")
+    box, samples = problem._box, as_count("samples", samples, 1)
+    centre = box.inside(np.zeros(problem.n), 1.0) if x0 is None else as_point("x0", x0, problem.n)
+    centre = project(problem, centre)
+    pairs = list(_pairs(problem, centre, samples, np.random.default_rng(seed)))
+    points = [(x,) for x, _ in pairs]
+    terms = [_Terms(problem, x, y) for x, y in pairs]
+
+    def check(test: Callable[..., str | None], cases: list, count: int | None = None) -> Check:
+        for case in cases[:count]:
+            witness = (case.x, case.y) if isinstance(case, _Terms) else case
+            if fault := test(case) if isinstance(case, _Terms) else test(problem, *case):
+                where = ", ".join(f"{name} = {show(v)}" for name, v in zip("xy", witness))
+                return Check(False, f"fails: {fault} at {where}", witness)
+        return Check(True, f"no violation in {len(cases[:count])} samples (not a proof)")
+
+    return Assumptions(
+        zero_diagonal=check(_Terms.diagonal, terms),
+        convex_f=check(_Terms.convex_f, terms),
+        convex_c=check(_convex_c, pairs),
+        slater=_slater(problem, centre, [x for (x,) in points[:20]]),
+        condition_2=check(_Terms.condition_2, terms),
+        condition_5=check(_Terms.condition_5, terms),
+        derivatives=check(_derivatives, pairs, 5)
+        if any(_given(problem, *pairs[0]))
+        else Check(True, "none given"),
+    )
+
+
+def _pairs(
+    problem: Problem, centre: Array, count: int, rng: np.random.Generator
+) -> Iterator[tuple[Array, Array]]:
+    box = problem._box
+    radius = np.where(np.isfinite(box.width), np.inf, 10 * box.unit(centre))
+    low, high = box.clip(centre - radius), box.clip(centre + radius)
+    width = high - low
+
+    def draw() -> Array:
+        x = rng.uniform(low, high)
+        if rng.random() < 0.3:  # faults like to sit near the faces of the box, or near the centre
+            x += rng.uniform(0.9, 0.999) * (
+                (np.where(rng.random(x.size) < 0.5, low, high), centre)[rng.integers(2)] - x
+            )
+        return project(problem, x)
+
+    rows, least, most, *_ = problem._polyhedron
+    fixed = np.concatenate([dense(rows[least == most]) * width, np.eye(problem.n)[width == 0]])
+    basis = width[:, None] * null_space(fixed)  # the directions that stay in D's affine hull
+    for k in range(count):
+        x, y = draw(), draw()
+        yield x, x + (y - x) * (1.0, 0.1)[k % 2]
+        if k < 10 and basis.size:
+            x = (x + y) / 2 if k % 2 else x
+            curvatures = [
+                box.rough_jacobian(problem._F, x, problem._F(x)),
+                problem._hess_y(x, x, problem._F(x)),
+                *(
+                    g.hessian(x, rng.random(g.sign.size) ** 8, diagonal=False)
+                    for g in problem._curved
+                ),
+            ]
+            for matrix in curvatures:
+                reduced = basis.T @ (matrix @ basis)
+                d = basis @ np.linalg.eigh(reduced + reduced.T)[1][:, 0]
+                for t in (0.1, -0.1, 0.01, -0.01):
+                    if (project(problem, x + t * d) == x + t * d).all():
+                        yield x, x + t * d
+                        break
+
+
+class _Terms:
+    """The quantities that the conditions compare, at one pair of points."""
+
+    def __init__(self, problem: Problem, x: Array, y: Array) -> None:
+        self.x, self.y, d = x, y, y - x
+        self.at_x, self.value = problem._f(x, x), problem._f(x, y)
+        self.middle = problem._f(x, x + d / 2)
+        of_x, of_y = problem._grad_x(x, y), problem._grad_y(x, y)
+        self.along_x, self.along_y = of_x @ d, of_y @ d
+        self.size = (np.abs(of_x) + np.abs(of_y)) @ np.abs(d)
+        self.round_off = 1e-13 * np.abs(of_y) @ problem._box.unit(x)
+        self.noise = NOISE * self.size + self.round_off
+
+    def diagonal(self) -> str | None:
+        return f"f(x, x) = {self.at_x:.3g}" if abs(self.at_x) > self.noise else None
+
+    def convex_f(self) -> str | None:
+        excess = self.middle - (self.at_x + self.value) / 2
+        return f"f(x, ·) is {excess:.3g} above its chord" if excess > self.noise else None
+
+    def condition_2(self) -> str | None:
+        total = self.along_x + self.along_y
+        if (
+            total > 1e-2 * self.noise
+            or self.size <= 1e6 * self.round_off
+            and self.size
+            or (self.x == self.y).all()
+        ):
+            return None
+        return f"the left side is {total:.3g}" if total < -self.noise else "the left side is 0"
+
+    def condition_5(self) -> str | None:
+        total = self.value + self.along_x
+        return f"the left side is {total:.3g}" if total < -self.noise else None
+
+
+def _convex_c(problem: Problem, x: Array, y: Array) -> str | None:
+    at_x, at_y, middle = (problem._c(z) for z in (x, y, (x + y) / 2))
+    excess = middle - (at_x + at_y) / 2
+    noise = NOISE * np.abs(at_x - at_y) + 1e-12 * (
+        np.abs(at_x) + abs(problem._c_jac(x)) @ np.abs(x)
+    )
+    names = [given.name for given in problem._curved for _ in given.sign]
+    for i in np.flatnonzero(excess > noise):
+        return f"{names[i]} is {excess[i]:.3g} above its chord"
+    return None
+
+
+def _slater(problem: Problem, centre: Array, points: list[Array]) -> Check:
+    size = np.median([abs(problem._c_jac(x)) @ problem._box.unit(centre) for x in points], axis=0)
+    for share in (1e-3, 1e-6, 1e-9):
+        with suppress(EqrefError):
+            x = find_feasible(problem, centre, share * size + 1e-300)
+            if x is not None:
+                return Check(True, f"holds at x = {show(x)}", (x,))
+    try:
+        x = find_feasible(problem, centre, -1e-9 * size)
+    except EqrefError:
+        return Check(False, "fails: the feasible set is empty", (centre,))
+    x = centre if x is None else x
+    return Check(
+        False,
+        f"fails: no point of D was found with c < 0; c = {show(problem._c(x))} at x = {show(x)}",
+        (x,),
+    )
+
+
+def _given(
+    problem: Problem, x: Array, y: Array
+) -> Iterator[tuple[str, Array, Callable[[Array], Array], Array]]:
+    """Each derivative given: its name, its value, the function it belongs to, and the point."""
+    if isinstance(problem, Game):
+        if problem._grad:
+            for cost, own in problem._players:
+                yield (
+                    "grad",
+                    moved(np.zeros(x.size), own, problem._grad(x)[own]),
+                    lambda z, cost=cost, own=own: cost(moved(x, own, z[own])),
+                    x,
+                )
+    elif not isinstance(problem, VariationalInequality):
+        f = problem._bifunction
+        if f.given_x:
+            yield "grad_x", f.given_x(x, y), lambda z: f.value(z, y), x
+        if f.given_y:
+            yield "grad_y", f.given_y(x, y), lambda z: f.value(x, z), y
+    if problem._jac:
+        yield problem._jac.name, problem._jacobian(x, problem._F(x)), problem._F, x
+    for given in problem._curved:
+        if given.jac and not given.symbolic:
+            yield given.jac.name, given.jacobian(x), given.values, x
+        if given.hess:
+            v = np.linspace(1, 2, given.values(x).size)
+            yield (
+                given.hess.name,
+                given.hessian(x, v, diagonal=False),
+                lambda z, g=given, v=v: v @ g.jacobian(z),
+                x,
+            )
+
+
+def _derivatives(problem: Problem, x: Array, y: Array) -> str | None:
+    box = problem._box
+    for name, matrix, fun, point in _given(problem, x, y):
+        unit, value = box.unit(point) * (box.width > 0), fun(point)
+        given, estimate = dense(matrix) * unit, box.derivative(fun, point, value) * unit
+        size = np.abs(estimate).max(-1, keepdims=True) + 1e-2 * np.abs(value)[..., None]
+        wrong = np.abs(given - estimate) > 1e-4 * np.abs(estimate) + 1e-5 * size
+        for entry in map(tuple, np.argwhere(wrong).tolist()):
+            values = (v[entry] / unit[entry[-1]] for v in (given, estimate))
+            return "entry {} of {} is {:.6g}, but differences give {:.6g}".format(
+                list(entry), name, *values
+            )
+    return None

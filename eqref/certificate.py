@@ -1,0 +1,272 @@
+"""An independent check of a claimed solution. It uses no subproblem, multiplier or α of a run."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.optimize import linprog, minimize
+
+from .differences import moved
+from .inputs import Array, EqrefError, Function, as_point, in_range, show
+from .linalg import dense, inverse_row_norms, scaled, stack
+from .models import Game
+from .problem import Polyhedron, Problem
+from .tables import Table
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Certificate(Table):
+    """The verdict of `certify`. Its truth value is ``ok``.
+
+    Attributes
+    ----------
+    ok : bool
+        Whether the point is a solution to within ``tol``.
+    violation : float
+        The largest violation of a bound or constraint, in that constraint's own units.
+    kkt_residual : float
+        The largest entry of F(x) + Σ λ_i ∇c_i(x) + (the terms of D), with multipliers fitted
+        to the active constraints. Each entry is divided by how much it changes as x moves by
+        one unit, so the residual is free of the units of f and c.
+    gap : float
+        An upper bound on the true gap, sup {-f(x, y) : y in C}, in the units of f. Towards a
+        missing bound, a slope within ``tol`` counts over one unit of x, and a steeper one makes
+        the bound infinite.
+    gains : ndarray or None
+        For a game, the cost that each player can save by deviating alone; NaN where that player
+        has no feasible move. Only `certify` computes it: the certificate in a `Result` has
+        None, and its ``gap`` bounds every gain.
+    tol : float
+    message : str
+    """
+
+    ok: bool
+    violation: float
+    kkt_residual: float
+    gap: float
+    gains: Array | None
+    tol: float
+    message: str
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def _rows(self) -> list[tuple[str, str]]:
+        rows = [("ok", str(self.ok)), ("message", self.message)]
+        rows += [(k, f"{getattr(self, k):.2g}") for k in ("violation", "kkt_residual", "gap")]
+        return rows + ([] if self.gains is None else [("gains", show(self.gains))])
+
+
+def certify(problem: Problem, x: ArrayLike, *, tol: float = 1e-6) -> Certificate:
+    """Check whether x solves the problem, wherever x came from.
+
+    The point passes if it lies within ``tol`` units of each constraint, its KKT residual is at
+    most ``tol``, and a few samples find f(x, ·) and the binding c_i above their tangents, as
+    convexity demands. The unit of x_j is max(|x_j|, min(1, high_j - low_j)), so give bounds to
+    variables far smaller than 1. Outside the bounds, functions are evaluated at the nearest
+    point within them.
+
+    The bound on the gap is that of the linear program max {<F(x), x - y> : y in P(x)}. It is
+    computed from multipliers by weak duality, so it holds whatever the LP solver's accuracy.
+
+    Examples
+    --------
+    >>> problem = eqref.examples.shifted_example()
+    >>> eqref.certify(problem, [0.6, 0.8]).ok
+    True
+    >>> wrong = eqref.certify(problem, [0, 0])
+    >>> wrong.ok, round(wrong.gap, 6)
+    (False, 7.2)
+    """
+    in_range("tol", tol, 0, math.inf)
+    x = as_point("x", x, problem.n)
+    certificate = check_point(problem, x, tol)
+    if isinstance(problem, Game) and len(problem._players) > 1:
+        x = problem._box.clip(x)
+        gains = [_gain(problem, x, cost, own, tol) for cost, own in problem._players]
+        certificate = replace(certificate, gains=np.array(gains))
+    return certificate
+
+
+def check_point(problem: Problem, given: Array, tol: float) -> Certificate:
+    x = problem._box.clip(given)
+    unit, force = problem._box.unit(x), problem._F(x)
+    c, region = problem._linearize(x)
+    rows, low, high, lower, upper = region
+    reach = tol * (abs(rows) @ unit)
+    excess, outside = np.maximum(low, -high), np.abs(given - x)
+    violation = max(0.0, float(outside.max()), float(excess.max(initial=0)))
+    is_feasible = (excess <= reach).all() and (outside <= tol * unit).all()
+
+    # The directions that the active constraints allow, and the best multipliers for them.
+    cone = Polyhedron(
+        rows,
+        np.where(low >= -reach, 0, -np.inf),
+        np.where(high <= reach, 0, np.inf),
+        np.where(lower >= -tol * unit, 0, -np.inf),
+        np.where(upper <= tol * unit, 0, np.inf),
+    )
+    sensitivity = _sensitivity(problem, x, force, region, c.size)
+    active = (cone.low == 0) | (cone.high == 0)
+    guess = (abs(rows) @ np.abs(force * unit**2)) * inverse_row_norms(rows, unit) ** 2
+    weights = 1 / sensitivity(guess * active)
+    multipliers, residual = np.zeros(low.size), math.inf
+    for fit in (_least_squares, _least_deviations):
+        if residual > tol:
+            trial = _signed(fit(force, cone, weights), cone.low, cone.high)
+            slope = force + trial @ rows
+            error = np.abs(slope + _signed(-slope, cone.lower, cone.upper)) / sensitivity(trial)
+            if error.max() < residual:
+                multipliers, residual = trial, float(error.max())
+
+    def bound(multipliers: Array) -> float:
+        slope = force + multipliers @ rows
+        room = np.where(slope < 0, upper, -lower)
+        room = np.where(
+            np.isinf(room) & (np.abs(slope) <= tol * sensitivity(multipliers)), unit, room
+        )
+        limits = np.where(multipliers > 0, high, np.where(multipliers < 0, low, 0))
+        return float(np.abs(slope) @ room + multipliers @ limits)
+
+    gap = bound(multipliers)
+    if is_feasible and residual <= tol:
+        fault = _convexity_fault(
+            problem, x, force, c, rows, multipliers, tol * sensitivity(multipliers)
+        )
+        gap = math.inf if fault else gap
+    else:
+        gap = min(gap, bound(_signed(_lp_multipliers(force, region, unit), low, high)))
+        fault = f"The KKT residual is {residual:.2g}, above {tol:g}."
+        fault = fault if is_feasible else f"The point violates a constraint by {violation:.2g}."
+    message = fault or f"The point is feasible and meets the KKT conditions to within {tol:g}."
+    return Certificate(not fault, violation, residual, gap, None, tol, message)
+
+
+def _signed(multipliers: Array, low: Array, high: Array) -> Array:
+    """Set to zero each multiplier whose sign belongs to an infinite limit."""
+    return np.where(np.isfinite(np.where(multipliers > 0, high, low)), multipliers, 0.0)
+
+
+def _sensitivity(problem: Problem, x: Array, force: Array, region: Polyhedron, m: int) -> Function:
+    """Multipliers -> how much each entry of the KKT equation changes over one unit of x."""
+    box, rng = problem._box, np.random.default_rng(0)
+    unit, size = box.unit(x), abs(region.rows)
+    of_force, of_rows = 1e-4 * np.abs(force), []  # the terms' own size allows for their round-off
+    step = 1e-3 * unit * rng.uniform(0.5, 1, x.size)
+    for signs in (1.0, np.where(np.arange(x.size) % 2, 1.0, -1.0)):
+        step = step * signs
+        near = box.clip(x + np.where(box.clip(x + 2 * step) == x + 2 * step, step, -step))
+        of_force += 500 * np.abs(problem._F(near) - force)
+        of_rows += [abs(problem._c_jac(near) - region.rows[:m])] if m else []
+
+    def sensitivity(multipliers: Array) -> Array:
+        weights = np.abs(multipliers)
+        total = of_force + 1e-4 * weights @ size + sum(500 * weights[:m] @ r for r in of_rows)
+        return np.maximum(total, 1e-8 * (total * unit).max() / unit + 1e-300)
+
+    return sensitivity
+
+
+def _least_squares(force: Array, cone: Polyhedron, weights: Array) -> Array:
+    """Fit multipliers on the variables off their bounds: quick, and enough unless degenerate."""
+    multipliers = np.zeros(cone.low.size)
+    active = np.flatnonzero((cone.low == 0) | (cone.high == 0))
+    if 0 < active.size**2 * force.size <= 1e8:
+        weights = weights / weights.max() * (cone.lower < 0) * (cone.upper > 0)
+        rows = dense(cone.rows[active])
+        factor = inverse_row_norms(rows, weights)
+        fitted = np.linalg.lstsq(scaled(rows, factor, weights).T, -force * weights)[0]
+        multipliers[active] = factor * fitted
+    return multipliers
+
+
+def _least_deviations(force: Array, cone: Polyhedron, weights: Array) -> Array:
+    """The multipliers with the least weighted sum of errors are the duals of an LP."""
+    unit = weights / weights.max()
+    lower, upper = np.maximum(cone.lower, -unit), np.minimum(cone.upper, unit)
+    return _lp_multipliers(force, cone._replace(lower=lower, upper=upper), unit)
+
+
+def _lp_multipliers(force: Array, region: Polyhedron, unit: Array) -> Array:
+    """The row multipliers of min <force, d> over the region, by HiGHS; zero if it has no minimum."""
+    multipliers, size = np.zeros(region.low.size), np.abs(force * unit).max()
+    above, below = np.flatnonzero(region.high < np.inf), np.flatnonzero(region.low > -np.inf)
+    if not (size and above.size + below.size):
+        return multipliers
+    factor = inverse_row_norms(region.rows, unit)
+    rows = sparse.csr_array(scaled(region.rows, factor, unit))
+    found = linprog(
+        force * unit / size,
+        stack([rows[above], -rows[below]], force.size),
+        np.concatenate([(region.high * factor)[above], -(region.low * factor)[below]]),
+        bounds=np.column_stack([region.lower / unit, region.upper / unit]),
+        method="highs-ipm" if force.size > 2000 else "highs",
+        options={"presolve": False, "dual_feasibility_tolerance": 1e-10},
+    )
+    if found.status == 0:
+        multipliers[above] -= found.ineqlin.marginals[: above.size]
+        multipliers[below] += found.ineqlin.marginals[above.size :]
+    return multipliers * factor * size
+
+
+def _convexity_fault(
+    problem: Problem, x: Array, force: Array, c: Array, rows: Any, multipliers: Array, slack: Array
+) -> str:
+    """A KKT point is a solution because functions lie above their tangents: spot-check that."""
+    box, rng = problem._box, np.random.default_rng(0)
+    weights = multipliers[: c.size]
+    if problem._is_affine and not weights.any():
+        return ""
+    pull, at_x = weights @ rows[: c.size], 0.0 if problem._is_affine else problem._f(x, x)
+    for reach in (0.01, 0.1, 1.0, 1.0, 1.0, 10.0):
+        y = box.sample(rng, x, reach)
+        if reach == 1.0 and rng.random() < 0.7:  # along one axis, where a saddle cannot hide
+            j = int(rng.integers(x.size))
+            y = moved(x, j, y[j])
+        d = y - x
+        try:
+            of_f = 0.0 if problem._is_affine else problem._f(x, y) - at_x - force @ d
+            of_c = weights @ (problem._c(y) - c) - pull @ d
+        except EqrefError:
+            continue
+        if of_f + of_c < -(slack + 1e-8 * np.abs(force)) @ (np.abs(d) + box.unit(x)):
+            culprit = "f(x, ·)" if of_f < of_c else "A binding constraint"
+            return (
+                f"{culprit} lies below its tangent at y = {show(y)}: it is not convex, or its "
+                "derivative is wrong, so the KKT conditions prove nothing."
+            )
+    return ""
+
+
+def _gain(problem: Problem, x: Array, cost: Function, own: slice, tol: float) -> float:
+    """What one player saves by a best response, found by SciPy's SLSQP in scaled variables."""
+    box, unit = problem._box, problem._box.unit(x)
+    size = np.abs(problem._F(x)[own]) @ unit[own] + 1e-6 * abs(cost(x)) or 1.0
+    rows, low, high, *_ = problem._polyhedron
+    reach = np.concatenate([abs(problem._c_jac(x)) @ unit, *[abs(rows) @ unit] * 2])
+    reach += reach == 0
+
+    def play(z: Array) -> Array:
+        return box.clip(moved(x, own, x[own] + unit[own] * z))
+
+    def margins(z: Array) -> Array:
+        y = play(z)
+        every = np.concatenate([-problem._c(y), high - rows @ y, rows @ y - low]) / reach
+        return np.append(every[np.isfinite(every)], 1.0)
+
+    start, now = np.zeros(unit[own].size), cost(x)
+    allowed = np.where(margins(start) >= -tol, np.maximum(-margins(start), 0) + 1e-12, 0)
+    found = minimize(
+        lambda z: (cost(play(z)) - now) / size,
+        start,
+        method="SLSQP",
+        jac="3-point",
+        bounds=np.column_stack([(box.lower - x) / unit, (box.upper - x) / unit])[own],
+        constraints={"type": "ineq", "fun": lambda z: margins(z) + allowed},
+        options={"ftol": 1e-12, "maxiter": 200},
+    )
+    saved = [now - cost(play(z)) for z in (start, found.x) if margins(z).min() >= -2 * tol]
+    return max(saved, default=math.nan)

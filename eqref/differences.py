@@ -1,0 +1,127 @@
+"""The box of the variables, and finite differences that never leave it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .inputs import Array, Function, Matrix, require_dense
+
+# Five equally spaced nodes, of which node k is the point itself. _WEIGHTS[k] maps the values at
+# the other four, less the value at the point, to the derivative and to the second, third and
+# fourth differences.
+_SLOPES = [[-25, 48, -36, 16, -3], [-3, -10, 18, -6, 1], [1, -8, 0, 8, -1]]
+_SLOPES += [[-w for w in reversed(row)] for row in _SLOPES[1::-1]]
+_HIGHER = [[0, 1, -2, 1, 0], [-0.5, 1, 0, -1, 0.5], [1, -4, 6, -4, 1]]
+_WEIGHTS = np.array([np.delete([np.divide(_SLOPES[k], 12), *_HIGHER], k, 1) for k in range(5)])
+_OFFSETS = np.array([np.delete(np.arange(5.0) - k, k) for k in range(5)])
+
+
+def moved(x: Array, j: int | slice, value: Any) -> Array:
+    """Copy x with entry or block j replaced."""
+    point = x.copy()
+    point[j] = value
+    return point
+
+
+class Box:
+    """The bounds lower <= x <= upper, any of which may be infinite."""
+
+    def __init__(self, lower: Array, upper: Array) -> None:
+        self.lower, self.upper, self.width = lower, upper, upper - lower
+        self._least_unit = np.where(self.width > 0, np.minimum(self.width, 1.0), 1.0)
+
+    def clip(self, x: Array) -> Array:
+        return np.minimum(np.maximum(x, self.lower), self.upper)
+
+    def unit(self, x: Array) -> Array:
+        """The length that errors in x_j are compared with: max(|x_j|, min(1, width_j))."""
+        return np.maximum(np.abs(x), self._least_unit)
+
+    def inside(self, x: Array, margin: Array | float) -> Array:
+        """Move x to ``margin`` from every bound, or to the middle of a narrower interval."""
+        margin = np.minimum(margin, self.width / 2)
+        return self.clip(np.clip(x, self.lower + margin, self.upper - margin))
+
+    def sample(self, rng: np.random.Generator, x: Array, reach: float) -> Array:
+        """Draw uniformly from the part of the box within ``reach`` units of x."""
+        radius = reach * self.unit(x)
+        return rng.uniform(self.clip(x - radius), self.clip(x + radius))
+
+    def derivative(self, fun: Function, x: Array, value: Any = None) -> Array:
+        """The gradient or Jacobian of ``fun``, to about eleven digits."""
+        value = np.asarray(fun(x) if value is None else value)
+        centre = np.tile(value, (x.size, 1))
+        slopes = self.partials(lambda j, t: fun(moved(x, j, t)), x, centre)
+        return slopes.T if value.ndim else slopes[:, 0]
+
+    def partials(self, along: Callable[[int, float], Any], x: Array, centre: Array) -> Array:
+        """Row j is the derivative of t -> along(j, t) at x_j, where its value is centre[j].
+
+        The step starts at a thousandth of a unit. It shrinks where the function bends too fast
+        for it and grows where the differences drown in round-off, so units hardly matter.
+        Nothing can be learnt about a fixed variable: its row is zero.
+        """
+        require_dense(x.size, "A derivative by finite differences")
+        slopes, error = np.zeros(centre.shape), np.full(centre.shape, np.inf)
+        step, widest = 1e-3 * self.unit(x), self.width / 5
+        factor = np.zeros(x.size)
+        j = np.flatnonzero(self.width)
+        for attempt in range(9):
+            if not j.size:
+                break
+            h = np.minimum(step[j], widest[j])[:, None]
+            slope, second, third, fourth, size = self._stencil(along, x, centre, j, h)
+            bend = fourth + third * (third / size)
+            estimate = (bend + 1e-15 * size) / h
+            better = estimate < error[j]
+            slopes[j] = np.where(better, slope / h, slopes[j])
+            error[j] = np.minimum(estimate, error[j])
+            rough = (bend > np.where(better, 1e-9, 1e-4) * size).any(1)
+            signal = np.abs(slope) + 1e3 * second
+            faint = (better & (signal > 0) & (signal < 1e-6 * size)).any(1)
+            if not attempt:
+                factor[j] = np.where(rough, 0.1, 30.0)
+            j = j[np.where(factor[j] < 1, rough, faint & ~rough & (attempt < 4))]
+            step *= factor
+        return slopes
+
+    def _stencil(
+        self, along: Function, x: Array, centre: Array, j: Any, h: Array
+    ) -> tuple[Array, ...]:
+        at, low, high = x[j, None], self.lower[j, None], self.upper[j, None]
+        node = np.minimum(np.maximum(np.ceil(4 - (high - at) / h), 2), (at - low) / h)
+        k = node[:, 0].astype(int)
+        nodes = np.minimum(np.maximum(at + h * _OFFSETS[k], low), high).tolist()
+        values = np.array([along(i, t) for i, row in zip(j.tolist(), nodes) for t in row])
+        values = values.reshape(j.size, 4, -1)
+        slope, *higher = (_WEIGHTS[k] @ (values - centre[j, None])).swapaxes(0, 1)
+        return slope, *np.abs(higher), np.abs(values).max(1) + 1e-300
+
+    def rough_jacobian(self, fun: Function, x: Array, value: Array) -> Array:
+        """A Jacobian by forward differences: about five digits, enough for a Newton matrix."""
+        require_dense(x.size, "A Jacobian by finite differences")
+        columns = np.zeros((x.size, value.size))
+        visible, steps = 1e-8 * np.abs(value).max(), 1e-6 * self.unit(x)
+        targets = [self._nudged(x, growth * steps) for growth in (1, 1e2, 1e4)]
+        for j in np.flatnonzero(self.width):
+            for target in targets:
+                change = fun(moved(x, j, target[j])) - value
+                if np.abs(change).max() >= visible:
+                    break
+            columns[j] = change / (target[j] - x[j])
+        return columns.T
+
+    def curvature(self, gradient: Function, x: Array, value: Array, *, diagonal: bool) -> Matrix:
+        """A Hessian from its gradient. The ``diagonal`` one is exact for separable functions."""
+        if not diagonal:
+            hessian = self.rough_jacobian(gradient, x, value)
+            return (hessian + hessian.T) / 2
+        target = self._nudged(x, 1e-6 * self.unit(x))
+        step = np.where(target == x, np.inf, target - x)
+        return sparse.diags_array(np.abs((gradient(target) - value) / step), format="csr")
+
+    def _nudged(self, x: Array, step: Array) -> Array:
+        forward = self.upper - x >= np.minimum(step, x - self.lower)
+        return self.clip(np.where(forward, x + step, x - step))

@@ -1,0 +1,247 @@
+"""Pictures of a problem or a run. All but `slider` take an optional ``ax`` and return the axes.
+
+Each method has one colour, ``COLORS[result.method]``. ``plt.style.use("eqref.book")`` gives
+figures the look of the book.
+"""
+
+import base64
+import html
+import io
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cbook import normalize_kwargs
+from matplotlib.colors import TwoSlopeNorm
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Polygon
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+
+from .inputs import Array, EqrefError
+from .linalg import dense
+from .merit import gap
+from .problem import Polyhedron, Problem
+from .result import Result
+
+__all__ = ["COLORS", "history", "landscape", "paths", "region", "slider"]
+
+_METHODS = {
+    "algorithm1": ("Algorithm 1", "#E69F00", "--"),
+    "algorithm2": ("Algorithm 2", "#0072B2", "-"),
+    "null_step_method": ("null steps (reconstructed)", "#D55E00", "-."),
+    "solve": ("solve", "#009E73", "-"),
+}
+COLORS = {method: color for method, (_, color, _) in _METHODS.items()}
+_QUANTITIES = {
+    "residual": r"residual $\|d\|$",
+    "error": r"$\|x - x^*\|$",
+    "alpha": r"$\alpha$",
+    "epsilon": r"$\varepsilon$",
+    "psi": r"$\psi$",
+    "step": "step size $t$",
+}
+
+
+def region(
+    problem: Problem, x: ArrayLike | None = None, *, limits: Any = None, ax: Axes | None = None
+) -> Axes:
+    """Draw D and C for a problem in two variables, and P(x) if ``x`` is given.
+
+    ``limits`` is ((left, right), (bottom, top)). It is needed only where a bound is missing.
+
+    >>> ax = eqref.plot.region(eqref.examples.example_2_1(), [0.9, 0.6])
+    >>> ax.get_legend_handles_labels()[1]
+    ['$D$', '$C$', '$P(x)$', '$x$']
+    """
+    ax, window = _plane(problem, limits, ax)
+    ax.add_patch(Polygon(_vertices(problem._polyhedron, window), fill=False, ec="0.4", label="$D$"))
+    u, v, c = _on_grid(lambda z: problem._c(z).max(initial=-1), window, 101)
+    if c.min() < 0:
+        inside = Polygon(_vertices(problem._polyhedron, window), transform=ax.transData)
+        ax.contourf(u, v, c, [c.min(), 0], colors=["0.86"], zorder=0).set_clip_path(inside)
+        if c.max() > 0:
+            ax.contour(u, v, c, [0], colors="0.3", linewidths=1).set_clip_path(inside)
+    ax.fill([], [], fc="0.86", ec="0.3", label="$C$")
+    if x is not None:
+        x = problem._point(x)
+        corners = _vertices(problem._linearize(x)[1].seen_from(-x), window)
+        ax.add_patch(Polygon(corners, fc="#56B4E933", ec="#3a93c9", lw=1.5, label="$P(x)$"))
+        ax.plot(*x, "o", color="black", label="$x$", zorder=5)
+    return ax
+
+
+def paths(*results: Result, ax: Axes | None = None, **style: Any) -> Axes:
+    """Draw the iterates of runs in two variables. ``style`` goes to ``Axes.plot``."""
+    ax = ax or plt.subplots()[1]
+    for result in results:
+        if result.x.size != 2:
+            raise ValueError(f"paths needs two variables; got n = {result.x.size}")
+        (line,) = ax.plot(*result.history.x.T, **_style(result, {"marker": ".", "ms": 5} | style))
+        ax.plot(*result.history.x[0], "o", color=line.get_color(), mfc="white")
+    ax.set(xlabel="$x_1$", ylabel="$x_2$")
+    return ax
+
+
+def landscape(
+    problem: Problem,
+    *,
+    alpha: float = 1.0,
+    epsilon: float | None = None,
+    p: float = 2,
+    points: int = 61,
+    limits: Any = None,
+    colorbar: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the contours of φ_α, or of ψ if ``epsilon`` is given, on a grid of ``points`` a side.
+
+    Positive values are purple and negative ones orange. The boundary of C is a black line.
+    """
+    ax, window = _plane(problem, limits, ax)
+
+    def merit(x: Array) -> float:
+        at = gap(problem, x, alpha=alpha)
+        return at.value if epsilon is None else at.penalized(epsilon, p)
+
+    u, v, values = _on_grid(merit, window, points)
+    values[np.abs(values) < 1e-12 * np.abs(values).max()] = 0
+    low, high = min(values.min(), 0), max(values.max(), 1e-12)
+    levels = np.unique([*np.linspace(low, 0, 4), *(high * np.linspace(0, 1, 11) ** 2)])
+    norm = TwoSlopeNorm(0, 1.3 * low or -1, 1.1 * high)
+    filled = ax.contourf(u, v, values, levels, cmap="PuOr", norm=norm)
+    ax.contour(filled, colors="0.5", linewidths=0.3)
+    *_, c = _on_grid(lambda z: problem._c(z).max(initial=-1), window, points)
+    if c.min() < 0 < c.max():
+        ax.contour(u, v, c, [0], colors="black", linewidths=1)
+    if colorbar:
+        label = r"$\varphi_\alpha$" if epsilon is None else r"$\psi$"
+        ax.figure.colorbar(filled, ax=ax, label=label, format="%.3g", shrink=0.8)
+    return ax
+
+
+def history(
+    *results: Result,
+    quantity: str = "residual",
+    solution: ArrayLike | None = None,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """Plot one quantity against the iteration, on a logarithmic scale that omits values <= 0.
+
+    ``quantity`` is "residual", "psi", "alpha", "epsilon", "step", or "error", which is the
+    distance from ``solution``. ``style`` goes to ``Axes.plot``.
+
+    >>> result = eqref.algorithm2(eqref.examples.example_2_1(), [1, 0.5])
+    >>> eqref.plot.history(result, quantity="error", solution=[0, 0]).get_xlabel()
+    'iteration $k$'
+    """
+    if quantity not in _QUANTITIES:
+        raise ValueError(f"quantity must be one of {', '.join(_QUANTITIES)}; got {quantity!r}")
+    if quantity == "error" and solution is None:
+        raise ValueError('quantity="error" needs the solution')
+    ax = ax or plt.subplots()[1]
+    if quantity in ("alpha", "epsilon"):
+        style = {"drawstyle": "steps-post"} | style
+    for result in results:
+        past = result.history
+        if quantity == "error":
+            k, values = past.kept, np.linalg.norm(past.x - np.asarray(solution), axis=1)
+        else:
+            k, values = np.arange(len(past)), getattr(past, quantity)
+        ax.plot(k, np.where(values > 0, values, np.nan), **_style(result, style))
+    ax.set(xlabel="iteration $k$", ylabel=_QUANTITIES[quantity], yscale="log")
+    if ax.get_xscale() == "linear":
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    return ax
+
+
+def slider(
+    draw: Callable[[Any], Figure | Axes],
+    values: Iterable[Any],
+    *,
+    label: str,
+    alt: str,
+    start: int = 0,
+) -> Any:
+    """Pictures under a slider that works in a notebook and in a static page, with no network.
+
+    ``draw(value)`` makes a new figure and returns it or its axes. ``label`` is a format string
+    such as ``"ε = {:.2f}"``, ``alt`` describes the pictures, and ``start`` is the first shown.
+    """
+    frames = []
+    for k, value in enumerate(values):
+        figure: Any = draw(value).figure
+        image = io.BytesIO()
+        figure.savefig(image, format="webp", pil_kwargs={"quality": 80})
+        plt.close(figure)
+        text, data = html.escape(label.format(value)), base64.b64encode(image.getvalue()).decode()
+        frames.append(
+            f'<div{"" if k == start else " hidden"}><div>{text}</div><img style="max-width: 100%" '
+            f'alt="{html.escape(alt)} ({text})" src="data:image/webp;base64,{data}"></div>'
+        )
+    script = "[...this.nextSibling.children].forEach((frame, k) => frame.hidden = k != this.value)"
+    return _Slider(
+        f'<div class="eqref-slider"><input type="range" max="{len(frames) - 1}" value="{start}" '
+        f'style="width: min(100%, 28em)" aria-label="{html.escape(alt)}" oninput="{script}">'
+        f"<div>{''.join(frames)}</div></div>"
+    )
+
+
+class _Slider:
+    def __init__(self, markup: str) -> None:
+        self.markup = markup
+
+    def __repr__(self) -> str:
+        return "<slider>"
+
+    def _repr_html_(self) -> str:
+        return self.markup
+
+
+def _style(result: Result, style: dict[str, Any]) -> dict[str, Any]:
+    label, color, dashes = _METHODS[result.method]
+    return {"label": label, "color": color, "linestyle": dashes} | normalize_kwargs(style, Line2D)
+
+
+def _plane(problem: Problem, limits: Any, ax: Axes | None) -> tuple[Axes, Array]:
+    """The axes, and the rectangle to draw as rows (low, high)."""
+    if problem.n != 2:
+        raise ValueError(f"this picture needs two variables; got n = {problem.n}")
+    box = problem._box
+    window = np.array([box.lower, box.upper] if limits is None else box.clip(np.transpose(limits)))
+    if not (np.isfinite(window).all() and (window[0] < window[1]).all()):
+        raise ValueError("pass limits=((left, right), (bottom, top)), finite and within the bounds")
+    ax = ax or plt.subplots()[1]
+    width = window[1] - window[0]
+    xlim, ylim = (window + np.outer([-0.04, 0.04], width)).T
+    aspect = "equal" if width.max() < 4 * width.min() else "auto"
+    ax.set(xlim=xlim, ylim=ylim, xlabel="$x_1$", ylabel="$x_2$", aspect=aspect)
+    return ax, window
+
+
+def _on_grid(fun: Callable[[Array], float], window: Array, points: int) -> tuple[Array, Array, Any]:
+    u, v = np.linspace(*window, points).T
+    values = np.full((points, points), np.nan)
+    for i, j in np.ndindex(points, points):
+        with suppress(EqrefError):  # leave a hole where the function is undefined
+            values[i, j] = fun(np.array([u[j], v[i]]))
+    return u, v, np.ma.masked_invalid(values)
+
+
+def _vertices(polyhedron: Polyhedron, window: Array) -> Array:
+    """Cut the rectangle by each half-plane in turn."""
+    (left, bottom), (right, top) = window
+    corners = np.array([[left, bottom], [right, bottom], [right, top], [left, top]])
+    rows = dense(polyhedron.rows)
+    for row, limit in zip([*rows, *-rows], [*polyhedron.high, *-polyhedron.low]):
+        kept, excess = [], corners @ row - limit
+        for a, b, at_a, at_b in zip(corners, np.roll(corners, -1, 0), excess, np.roll(excess, -1)):
+            kept += [a] if at_a <= 0 else []
+            kept += [a + (b - a) * at_a / (at_a - at_b)] if (at_a <= 0) != (at_b <= 0) else []
+        corners = np.reshape(kept, (-1, 2))
+    return corners
