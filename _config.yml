@@ -1,0 +1,37 @@
+title: Equilibrium problems, by descent and penalization
+author: the eqref developers
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [.venv, .pytest_cache, _build, dist, tests, README.md, "**.ipynb_checkpoints"]
+
+execute:
+  execute_notebooks: force
+  timeout: 300
+
+bibtex_bibfiles: [chapters/references.bib]
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+
+sphinx:
+  recursive_update: true
+  extra_extensions:
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx_exercise
+    - sphinx_proof
+    - sphinx-mathjax-offline
+  config:
+    nb_execution_raise_on_error: true
+    nb_merge_streams: true
+    myst_heading_anchors: 3
+    default_role: code
+    autodoc_typehints: none
+    autodoc_member_order: bysource
+    autodoc_preserve_defaults: true
+    napoleon_use_ivar: true
+    bibtex_default_style: plain
+    html_static_path: [chapters/_static]
+    html_css_files: [book.css]
+    html_theme_options:
+      navbar_persistent: []
