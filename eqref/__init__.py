@@ -15,6 +15,7 @@ from .inputs import EqrefError
 from .merit import Gap, MultiplierCheck, gap, multiplier_check, penalized_gap
 from .models import convex_program, fixed_point, nash_game, saddle_point, variational_inequality
 from .problem import Problem
+from .qp import project
 from .result import History, Result
 from .solver import solve
 
@@ -24,7 +25,7 @@ __all__ = [
     "Assumptions", "Certificate", "Check", "EqrefError", "Gap", "History", "MultiplierCheck",
     "Problem", "Result", "algorithm1", "algorithm2", "certify", "check_assumptions",
     "classical_gap", "convex_program", "examples", "fixed_point", "gap", "multiplier_check",
-    "nash_game", "null_step_method", "penalized_gap", "saddle_point", "solve",
+    "nash_game", "null_step_method", "penalized_gap", "project", "saddle_point", "solve",
     "variational_inequality",
 ]  # fmt: skip
 

@@ -1,20 +1,22 @@
 """Tests of the paper's assumptions, by sampling."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, fields
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import null_space
 
+from .constraints import Constraint
 from .differences import moved
 from .feasibility import find_feasible
-from .inputs import Array, EqrefError, as_count, as_point, require_dense, show
+from .inputs import Array, EqrefError, Function, as_count, as_point, require_dense, show
 from .linalg import dense
 from .models import Game, VariationalInequality
 from .problem import Problem
 from .qp import project
+from .sampling import Sampler
 from .tables import Table
 
 NOISE = 1e-7  # a violation counts if it exceeds this share of the terms compared
@@ -24,7 +26,7 @@ NOISE = 1e-7  # a violation counts if it exceeds this share of the terms compare
 class Check:
     """One test: whether it ``holds`` (also its truth value), a ``message``, and a ``witness``.
 
-    The witness of a failure is the tuple of points, (x,) or (x, y), where it can be seen.
+    The witness of a failure is the pair (x, y) where it can be seen; (x,) for Slater's condition.
     """
 
     holds: bool
@@ -95,71 +97,33 @@ def check_assumptions(
     require_dense(problem.n, "check_assumptions, which compares whole Jacobians,")
     box, samples = problem._box, as_count("samples", samples, 1)
     centre = box.inside(np.zeros(problem.n), 1.0) if x0 is None else as_point("x0", x0, problem.n)
-    centre = project(problem, centre)
-    pairs = list(_pairs(problem, centre, samples, np.random.default_rng(seed)))
-    points = [(x,) for x, _ in pairs]
+    try:
+        centre = project(problem, centre)
+    except EqrefError as error:
+        untested = Check(False, "not tested, since D is empty", (centre,))
+        report = {f.name: untested for f in fields(Assumptions)}
+        return Assumptions(**report | {"slater": Check(False, f"fails: {error}", (centre,))})
+    pairs = list(Sampler(problem, centre, seed).pairs(samples))
     terms = [_Terms(problem, x, y) for x, y in pairs]
 
-    def check(test: Callable[..., str | None], cases: list, count: int | None = None) -> Check:
-        for case in cases[:count]:
-            witness = (case.x, case.y) if isinstance(case, _Terms) else case
-            if fault := test(case) if isinstance(case, _Terms) else test(problem, *case):
-                where = ", ".join(f"{name} = {show(v)}" for name, v in zip("xy", witness))
-                return Check(False, f"fails: {fault} at {where}", witness)
-        return Check(True, f"no violation in {len(cases[:count])} samples (not a proof)")
+    def check(faults: Iterable[str | None], count: int = len(pairs)) -> Check:
+        for (x, y), fault in zip(pairs[:count], faults):
+            if fault:
+                return Check(False, f"fails: {fault} at x = {show(x)}, y = {show(y)}", (x, y))
+        return Check(True, "no violation found by sampling (not a proof)")
 
+    derivatives = Check(True, "none given")
+    if any(_given(problem, *pairs[0])):
+        derivatives = check((_derivatives(problem, *pair) for pair in pairs), 5)
     return Assumptions(
-        zero_diagonal=check(_Terms.diagonal, terms),
-        convex_f=check(_Terms.convex_f, terms),
-        convex_c=check(_convex_c, pairs),
-        slater=_slater(problem, centre, [x for (x,) in points[:20]]),
-        condition_2=check(_Terms.condition_2, terms),
-        condition_5=check(_Terms.condition_5, terms),
-        derivatives=check(_derivatives, pairs, 5)
-        if any(_given(problem, *pairs[0]))
-        else Check(True, "none given"),
+        zero_diagonal=check(map(_Terms.diagonal, terms)),
+        convex_f=check(map(_Terms.convex_f, terms)),
+        convex_c=check(_convex_c(problem, *pair) for pair in pairs),
+        slater=_slater(problem, centre, [x for x, _ in pairs[:20]]),
+        condition_2=check(map(_Terms.condition_2, terms)),
+        condition_5=check(map(_Terms.condition_5, terms)),
+        derivatives=derivatives,
     )
-
-
-def _pairs(
-    problem: Problem, centre: Array, count: int, rng: np.random.Generator
-) -> Iterator[tuple[Array, Array]]:
-    box = problem._box
-    radius = np.where(np.isfinite(box.width), np.inf, 10 * box.unit(centre))
-    low, high = box.clip(centre - radius), box.clip(centre + radius)
-    width = high - low
-
-    def draw() -> Array:
-        x = rng.uniform(low, high)
-        if rng.random() < 0.3:  # faults like to sit near the faces of the box, or near the centre
-            x += rng.uniform(0.9, 0.999) * (
-                (np.where(rng.random(x.size) < 0.5, low, high), centre)[rng.integers(2)] - x
-            )
-        return project(problem, x)
-
-    rows, least, most, *_ = problem._polyhedron
-    fixed = np.concatenate([dense(rows[least == most]) * width, np.eye(problem.n)[width == 0]])
-    basis = width[:, None] * null_space(fixed)  # the directions that stay in D's affine hull
-    for k in range(count):
-        x, y = draw(), draw()
-        yield x, x + (y - x) * (1.0, 0.1)[k % 2]
-        if k < 10 and basis.size:
-            x = (x + y) / 2 if k % 2 else x
-            curvatures = [
-                box.rough_jacobian(problem._F, x, problem._F(x)),
-                problem._hess_y(x, x, problem._F(x)),
-                *(
-                    g.hessian(x, rng.random(g.sign.size) ** 8, diagonal=False)
-                    for g in problem._curved
-                ),
-            ]
-            for matrix in curvatures:
-                reduced = basis.T @ (matrix @ basis)
-                d = basis @ np.linalg.eigh(reduced + reduced.T)[1][:, 0]
-                for t in (0.1, -0.1, 0.01, -0.01):
-                    if (project(problem, x + t * d) == x + t * d).all():
-                        yield x, x + t * d
-                        break
 
 
 class _Terms:
@@ -184,14 +148,10 @@ class _Terms:
 
     def condition_2(self) -> str | None:
         total = self.along_x + self.along_y
-        if (
-            total > 1e-2 * self.noise
-            or self.size <= 1e6 * self.round_off
-            and self.size
-            or (self.x == self.y).all()
-        ):
-            return None
-        return f"the left side is {total:.3g}" if total < -self.noise else "the left side is 0"
+        if total < -self.noise:
+            return f"the left side is {total:.3g}"
+        is_resolved = (self.x != self.y).any() and not 0 < self.size <= 1e6 * self.round_off
+        return "the left side is 0" if is_resolved and total <= 1e-2 * self.noise else None
 
     def condition_5(self) -> str | None:
         total = self.value + self.along_x
@@ -229,38 +189,32 @@ def _slater(problem: Problem, centre: Array, points: list[Array]) -> Check:
     )
 
 
-def _given(
-    problem: Problem, x: Array, y: Array
-) -> Iterator[tuple[str, Array, Callable[[Array], Array], Array]]:
+def _given(problem: Problem, x: Array, y: Array) -> Iterator[tuple[str, Array, Function, Array]]:
     """Each derivative given: its name, its value, the function it belongs to, and the point."""
+
+    def own_cost(cost: Function, own: slice, z: Array) -> float:
+        return cost(moved(x, own, z[own]))
+
+    def summed_gradient(given: Constraint, z: Array) -> Array:
+        return np.linspace(1, 2, given.sign.size) @ given.jacobian(z)
+
     if isinstance(problem, Game):
-        if problem._grad:
-            for cost, own in problem._players:
-                yield (
-                    "grad",
-                    moved(np.zeros(x.size), own, problem._grad(x)[own]),
-                    lambda z, cost=cost, own=own: cost(moved(x, own, z[own])),
-                    x,
-                )
+        for cost, own in problem._players if problem._grad else ():
+            yield "grad", moved(0 * x, own, problem._F(x)[own]), partial(own_cost, cost, own), x
     elif not isinstance(problem, VariationalInequality):
         f = problem._bifunction
         if f.given_x:
             yield "grad_x", f.given_x(x, y), lambda z: f.value(z, y), x
         if f.given_y:
-            yield "grad_y", f.given_y(x, y), lambda z: f.value(x, z), y
+            yield "grad_y", f.given_y(x, y), partial(f.value, x), y
     if problem._jac:
         yield problem._jac.name, problem._jacobian(x, problem._F(x)), problem._F, x
     for given in problem._curved:
         if given.jac and not given.symbolic:
             yield given.jac.name, given.jacobian(x), given.values, x
         if given.hess:
-            v = np.linspace(1, 2, given.values(x).size)
-            yield (
-                given.hess.name,
-                given.hessian(x, v, diagonal=False),
-                lambda z, g=given, v=v: v @ g.jacobian(z),
-                x,
-            )
+            hessian = given.hessian(x, np.linspace(1, 2, given.values(x).size))
+            yield given.hess.name, hessian, partial(summed_gradient, given), x
 
 
 def _derivatives(problem: Problem, x: Array, y: Array) -> str | None:

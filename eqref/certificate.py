@@ -36,8 +36,8 @@ class Certificate(Table):
         missing bound, a slope within ``tol`` counts over one unit of x, and a steeper one makes
         the bound infinite.
     gains : ndarray or None
-        For a game, the cost that each player can save by deviating alone; NaN where that player
-        has no feasible move. Only `certify` computes it: the certificate in a `Result` has
+        For a game, the cost that each player can save by deviating alone. At an infeasible point
+        it can be negative, or NaN if the player has no feasible move. Only `certify` computes it: the certificate in a `Result` has
         None, and its ``gap`` bounds every gain.
     tol : float
     message : str
@@ -65,9 +65,10 @@ def certify(problem: Problem, x: ArrayLike, *, tol: float = 1e-6) -> Certificate
 
     The point passes if it lies within ``tol`` units of each constraint, its KKT residual is at
     most ``tol``, and a few samples find f(x, ·) and the binding c_i above their tangents, as
-    convexity demands. The unit of x_j is max(|x_j|, min(1, high_j - low_j)), so give bounds to
-    variables far smaller than 1. Outside the bounds, functions are evaluated at the nearest
-    point within them.
+    convexity demands. Outside the bounds, functions are evaluated at the nearest point within them.
+
+    The unit of x_j is |x_j|, but at least min(1, w), where w is the distance between its bounds,
+    and at least min(w, ‖x‖∞) / 100 if w is finite. So give bounds to variables far from size 1.
 
     The bound on the gap is that of the linear program max {<F(x), x - y> : y in P(x)}. It is
     computed from multipliers by weak duality, so it holds whatever the LP solver's accuracy.
@@ -87,7 +88,10 @@ def certify(problem: Problem, x: ArrayLike, *, tol: float = 1e-6) -> Certificate
     if isinstance(problem, Game) and len(problem._players) > 1:
         x = problem._box.clip(x)
         gains = [_gain(problem, x, cost, own, tol) for cost, own in problem._players]
-        certificate = replace(certificate, gains=np.array(gains))
+        message, stakes = certificate.message, np.abs(problem._F(x)) @ problem._box.unit(x)
+        if certificate.kkt_residual > tol and (np.abs(gains) <= tol**1.5 * stakes).all():
+            message += " Yet no player gains: this may be an equilibrium that is not variational."
+        certificate = replace(certificate, gains=np.array(gains), message=message)
     return certificate
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .constraints import Constraint
 from .inputs import Array, EqrefError, Matrix, in_range
 from .linalg import dense
-from .merit import Gap, as_gap
+from .merit import Gap, as_gap, gap
 from .problem import Problem
 from .qp import EMPTY
 from .subproblem import Solution, as_auxiliary, minimise
@@ -34,6 +34,8 @@ def classical_gap(problem: Problem, x: ArrayLike, *, alpha: float = 1.0, h: Any 
     """
     is_one_solve = problem._is_affine and h is None
     in_range("alpha", alpha, 0, math.inf, "[)" if is_one_solve else "()")
+    if alpha and not problem._curved:  # C is D, and so is P(x)
+        return gap(problem, x, alpha=alpha, h=h)
     x = problem._point(x)
     c = problem._c(x)
     if problem not in _MODELS:

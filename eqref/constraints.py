@@ -102,7 +102,7 @@ class Constraint:
         jacobian = self.jac(x) if self.jac else self.box.derivative(self.fun, x)
         return jacobian if self._is_plain else scaled(jacobian[self.curved], self.sign)
 
-    def hessian(self, x: Array, multipliers: Array, *, diagonal: bool) -> Matrix:
+    def hessian(self, x: Array, multipliers: Array, *, diagonal: bool = False) -> Matrix:
         """The Hessian of the sum of multipliers[i] * c_i."""
         if self.hess:
             return self.hess(x, self.as_given(multipliers, np.zeros(self.linear.size)))
@@ -116,7 +116,7 @@ class Constraint:
         """One multiplier for each entry of g, from those of its c_i and of its rows in D."""
         multipliers = np.zeros(self.size)
         np.add.at(multipliers, self.curved, self.sign * of_c)
-        multipliers[self.linear] = of_rows
+        np.add.at(multipliers, self.linear, of_rows)
         return multipliers
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,11 +18,10 @@ from .subproblem import as_auxiliary
 
 Sequence: TypeAlias = Callable[[int], float]
 Step: TypeAlias = tuple[float, Array, Gap]  # t, the new x, and the subproblem there
-ROUND_OFF = "round-off hides any further decrease of ψ, or d is no descent direction"
 
 
 def default_rho(j: int) -> float:
-    """Algorithm 2 crawls if 1/ε equals ‖λ*‖_q exactly, so 1/ρ_j avoids round numbers."""
+    """1/ρ_j avoids round numbers: at 1/ε = ‖λ*‖_q, the δ term makes Algorithm 2 crawl."""
     return 0.75 * 0.5**j
 
 
@@ -55,6 +55,7 @@ class Algorithm1:
     """Algorithm 1, and the loop that the other two methods share with it."""
 
     name = "algorithm1"
+    least_step = 1e-16
 
     def __init__(
         self,
@@ -82,6 +83,8 @@ class Algorithm1:
         try:
             return self.loop(x, tol, maxiter)
         except EqrefError as error:
+            if error.status == "stalled" and self.record.rows:
+                return self.stall(self.record.x, str(error))
             return self.record.result(error.status, str(error))
 
     def loop(self, x: Array, tol: float, maxiter: int) -> Result:
@@ -105,12 +108,12 @@ class Algorithm1:
     def line_search(self, x: Array, at: Gap, decrease: float) -> Step:
         """The first t = γ^s with ψ(x + t d) - ψ(x) <= -t² * decrease."""
         t, here = 1.0, self.psi(at)
-        while t > 1e-16 and (x + t * at.d != x).any():
+        while t > self.least_step and (x + t * at.d != x).any():
             trial, there = self.subproblem(x + t * at.d)
             if self.psi(there) - here <= -(t**2) * decrease:
                 return t, trial, there  # its subproblem is the next step 1
             t *= self.gamma
-        raise EqrefError(f"The line search failed: {ROUND_OFF}", "stalled")
+        raise EqrefError("The line search found no step", "stalled")
 
     def subproblem(self, x: Array) -> tuple[Array, Gap]:
         self.record.nsub += 1
@@ -126,6 +129,14 @@ class Algorithm1:
     def add_row(self, x: Array, at: Gap, t: float, kind: str) -> None:
         psi, residual = self.psi(at), self.residual(x, at, kind)
         self.record.add(x, at, Row(self.alpha, self.epsilon.value, psi, residual, t, kind))
+
+    def stall(self, x: Array, what: str) -> Result:
+        """Tell the stall that round-off causes near a solution from a real dead end."""
+        with suppress(EqrefError):
+            if (certificate := check_point(self.problem, x, 1e-4)).ok:
+                what += ": round-off hides any further decrease of ψ. x passes certify at 1e-4"
+                return self.record.result("stalled", what, certificate, "Raise tol, or use solve.")
+        return self.record.result("stalled", f"{what}, away from any solution")
 
     def finish(self, x: Array, tol: float) -> Result:
         """A large α makes ‖d‖ small far from any solution, so success needs a certificate."""
@@ -150,7 +161,7 @@ class Algorithm2(Algorithm1):
         while self.psi(at) <= 0 or 1 / epsilon.value < dual_norm:
             if 1 / epsilon.value >= dual_norm:
                 # In exact arithmetic ψ > 0 here, so a smaller ε is no cure.
-                raise EqrefError(f"ψ ≤ 0 in step 3: {ROUND_OFF}", "stalled")
+                raise EqrefError("Step 3 found ψ ≤ 0", "stalled")
             epsilon.advance()
         # Step 4
         size = self.psi(at) + self.delta * at.violation(self.p)
@@ -263,7 +274,7 @@ def algorithm2(
     Each iteration lowers ε until ψ(x) > 0 and 1/ε >= ‖λ⁺‖_q. It then takes the first step
     t = γ^s with ψ(x + t d) - ψ(x) <= -β γ^(2s) [ψ(x) + δ ‖c⁺(x)‖_p], where ``delta`` > 0.
     The other parameters are those of `algorithm1`. With an active constraint, round-off stalls
-    the line search near ‖d‖ = 1e-8.
+    the line search near ‖d‖ = 1e-8 if f and x are of size 1, and earlier if they are larger.
 
     Examples
     --------

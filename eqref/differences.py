@@ -31,13 +31,24 @@ class Box:
     def __init__(self, lower: Array, upper: Array) -> None:
         self.lower, self.upper, self.width = lower, upper, upper - lower
         self._least_unit = np.where(self.width > 0, np.minimum(self.width, 1.0), 1.0)
+        self._finite_width = np.where(np.isfinite(self.width), self.width, 0.0)
+        self._is_wide = self._finite_width.max() > 100
 
     def clip(self, x: Array) -> Array:
         return np.minimum(np.maximum(x, self.lower), self.upper)
 
     def unit(self, x: Array) -> Array:
-        """The length that errors in x_j are compared with: max(|x_j|, min(1, width_j))."""
-        return np.maximum(np.abs(x), self._least_unit)
+        """The length that errors in x_j are compared with; `certify` documents the rule."""
+        size = np.abs(x)
+        unit = np.maximum(size, self._least_unit)
+        if self._is_wide:
+            unit = np.maximum(unit, 1e-2 * np.minimum(self._finite_width, size.max()))
+        return unit
+
+    def reach(self, x: Array) -> Array:
+        """How far one step may sensibly go: across the box, or a hundred units if there is none."""
+        unit = self.unit(x)
+        return np.where(self._finite_width > 0, np.minimum(self.width, 1e6 * unit), 100 * unit)
 
     def inside(self, x: Array, margin: Array | float) -> Array:
         """Move x to ``margin`` from every bound, or to the middle of a narrower interval."""

@@ -59,7 +59,8 @@ def region(
     ['$D$', '$C$', '$P(x)$', '$x$']
     """
     ax, window = _plane(problem, limits, ax)
-    ax.add_patch(Polygon(_vertices(problem._polyhedron, window), fill=False, ec="0.4", label="$D$"))
+    wide = problem._box.clip(2 * window - window[::-1])  # so that the window's edge is not drawn
+    ax.add_patch(Polygon(_vertices(problem._polyhedron, wide), fill=False, ec="0.4", label="$D$"))
     u, v, c = _on_grid(lambda z: problem._c(z).max(initial=-1), window, 101)
     if c.min() < 0:
         inside = Polygon(_vertices(problem._polyhedron, window), transform=ax.transData)
@@ -69,7 +70,7 @@ def region(
     ax.fill([], [], fc="0.86", ec="0.3", label="$C$")
     if x is not None:
         x = problem._point(x)
-        corners = _vertices(problem._linearize(x)[1].seen_from(-x), window)
+        corners = _vertices(problem._linearize(x)[1].seen_from(-x), wide)
         ax.add_patch(Polygon(corners, fc="#56B4E933", ec="#3a93c9", lw=1.5, label="$P(x)$"))
         ax.plot(*x, "o", color="black", label="$x$", zorder=5)
     return ax

@@ -71,7 +71,7 @@ class Problem:
     bounds : optional
         SciPy's ``Bounds``, a list of n (low, high) tuples, or one (low, high) for all
         variables. None stands for no bound. The bounds, the equations, each
-        ``LinearConstraint`` and each affine CVXPY constraint make up the polyhedron D.
+        ``LinearConstraint`` and each affine or piecewise linear CVXPY constraint make up the polyhedron D.
 
     Attributes
     ----------
@@ -217,5 +217,5 @@ class Problem:
         inside = self._box.clip(point)
         off = np.abs(point - inside)
         if off.any() and (off > 1e-9 * self._box.unit(inside)).any():
-            raise ValueError(f"{name} = {show(point)} lies outside the bounds")
+            raise ValueError(f"{name} = {show(point)} lies outside the bounds, by {off.max():.2g}")
         return inside

@@ -5,9 +5,11 @@ from typing import Any
 import daqp
 import numpy as np
 import piqp
+from numpy.typing import ArrayLike
 from scipy import sparse
+from scipy.optimize import milp
 
-from .inputs import Array, EqrefError, Matrix
+from .inputs import Array, EqrefError, Matrix, as_point
 from .linalg import dense, inverse_row_norms, is_sparse, scaled, solve_saddle
 from .problem import Polyhedron, Problem
 
@@ -49,12 +51,35 @@ def solve_qp(hessian: Matrix, g: Array, region: Polyhedron, x: Array) -> tuple[A
     for tol in (1e-12, 1e-9):  # dependent rows can disagree by the round-off in x
         if flag != "solved":
             z, multipliers, flag = solver(*data, tol * max(1.0, np.abs(x / unit).max() / size))
-    if flag == "infeasible":
+    if flag != "solved" and _is_empty(region, x):
         raise EqrefError(EMPTY, "infeasible")
     if flag != "solved" or not np.isfinite(z).all():
         raise EqrefError(f"The QP solver gave up ({flag})")
     multipliers = multipliers * size
     return z * unit * size, multipliers[g.size :] * factor, multipliers[: g.size] / unit
+
+
+def _natural_units(region: Polyhedron) -> Array:
+    """Units of the variables in which the rows and columns of the region are of like size."""
+    unit, size = np.ones(region.lower.size), abs(region.rows)
+    for _ in range(10):
+        columns = inverse_row_norms(size, unit) @ size
+        unit = 1 / (columns + (columns == 0))
+    return unit
+
+
+def _is_empty(region: Polyhedron, x: Array) -> bool:
+    """A second opinion, from HiGHS: a QP solver can mistake bad scaling for infeasibility."""
+    unit = _natural_units(region)
+    factor = inverse_row_norms(region.rows, unit)
+    low, high = region.low * factor, region.high * factor
+    size = np.concatenate([low, -high, 1e-3 * np.abs(x / unit)]).max() or 1.0
+    found = milp(
+        np.zeros(x.size),
+        constraints=(scaled(region.rows, factor, unit), low / size, high / size),
+        bounds=(region.lower / unit / size, region.upper / unit / size),
+    )
+    return found.status == 2
 
 
 def _daqp(
@@ -68,9 +93,10 @@ def _daqp(
         high,
         low,
         primal_tol=tol,
+        zero_tol=1e-17,  # or limits closer than 1e-11 count as an equation
         iter_limit=50 * low.size + 100,
     )
-    return z, info["lam"], {1: "solved", -1: "infeasible"}.get(flag) or f"DAQP exit flag {flag}"
+    return z, info["lam"], "solved" if flag == 1 else f"DAQP exit flag {flag}"
 
 
 def _piqp(
@@ -93,8 +119,7 @@ def _piqp(
     multipliers = np.concatenate([found.z_bu - found.z_bl, np.zeros(equal.size)])
     multipliers[n:][equal], multipliers[n:][ranged] = found.y, found.z_u - found.z_l
     if status != piqp.PIQP_SOLVED:
-        flag = "infeasible" if status == piqp.PIQP_PRIMAL_INFEASIBLE else status.name
-        return found.x, multipliers, flag
+        return found.x, multipliers, status.name
     return *_polish(hessian, g, rows, low, high, np.array(found.x), multipliers), "solved"
 
 
@@ -134,7 +159,16 @@ def _polish(
     return unpolished
 
 
-def project(problem: Problem, x: Array, weights: Array | None = None) -> Array:
+def project(problem: Problem, x: ArrayLike) -> Array:
+    """The point of the polyhedron D nearest to x, where every method starts.
+
+    >>> eqref.project(eqref.examples.harker(), [20, 20]).round(6)
+    array([7.5, 7.5])
+    """
+    return nearest(problem, as_point("x", x, problem.n))
+
+
+def nearest(problem: Problem, x: Array, weights: Array | None = None) -> Array:
     """The point of D nearest to x, in the norm with these weights."""
     clipped = problem._box.clip(x)
     rows, low, high, *_ = problem._polyhedron
@@ -145,5 +179,8 @@ def project(problem: Problem, x: Array, weights: Array | None = None) -> Array:
         return clipped
     weights = np.ones(x.size) if weights is None else weights
     region = problem._polyhedron.seen_from(clipped)
-    d, *_ = solve_qp(weights, weights * (clipped - x), region, clipped)
+    try:
+        d, *_ = solve_qp(weights, weights * (clipped - x), region, clipped)
+    except EqrefError:  # variables of very different sizes: settle for a norm that suits them
+        d, *_ = solve_qp(_natural_units(region) ** -2, np.zeros(x.size), region, clipped)
     return problem._box.clip(clipped + d)

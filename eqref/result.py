@@ -20,9 +20,9 @@ REMEDIES = {
     "acceptable": "Pass exact derivatives if you need more digits.",
     "uncertified": "Run check_assumptions. In the paper's methods, lower tol or alpha.",
     "max_iterations": "Raise maxiter, restart from result.x, or run check_assumptions.",
-    "stalled": "If certify rejects result.x, run check_assumptions or try another start.",
+    "stalled": "Run check_assumptions, since (2) or smoothness may fail, or try another start.",
     "subproblem_failed": "Run check_assumptions: f(x, ·) and c must be smooth and convex.",
-    "infeasible": "Check their signs and limits, and that each c_i is convex.",
+    "infeasible": "Check their signs and limits, and that c is convex and has a Slater point.",
     "diverged": "The problem may have no solution. Add bounds, and see whether they bind.",
     "not_finite": "Set bounds that keep x where the function is defined.",
     "time_limit": "Raise time_limit, or restart from result.x.",
@@ -49,6 +49,8 @@ class History(Table):
         The step size t that led to this row: 0 at the start and for a null step.
     kind : ndarray of str
         That step's kind: "start", "descent", "null", "newton" or "path".
+    work : ndarray of int
+        The subproblems and Newton systems solved so far.
     kept : ndarray of int
         The rows that ``x`` holds: all of them, or evenly spaced ones and the last.
     """
@@ -60,6 +62,7 @@ class History(Table):
     residual: Array
     step: Array
     kind: NDArray[np.str_]
+    work: NDArray[np.intp]
     kept: NDArray[np.intp]
 
     def __len__(self) -> int:
@@ -144,6 +147,7 @@ class Record:
         self.method, self.problem, self.x = method, problem, x
         self.at: Gap | None = None
         self.rows: list[Row] = []
+        self.work: list[int] = []
         self.points: dict[int, Array] = {}
         self.stride, self.nsub, self.nlin = 1, 0, 0
 
@@ -158,13 +162,16 @@ class Record:
     def add(self, x: Array, at: Gap | None, row: Row) -> None:
         self.x, self.at = x, at
         self.rows.append(row)
+        self.work.append(self.nsub + self.nlin)
         if self.nit % self.stride == 0:
             self.points[self.nit] = x
         if len(self.points) > max(2, HISTORY_LIMIT // x.size - 1):
             self.stride *= 2
             self.points = {k: point for k, point in self.points.items() if k % self.stride == 0}
 
-    def result(self, status: str, what: str, certificate: Certificate | None = None) -> Result:
+    def result(
+        self, status: str, what: str, certificate: Certificate | None = None, remedy: str = ""
+    ) -> Result:
         if not self.rows:
             self.add(self.x, None, Row(math.nan, math.nan, math.nan, math.nan, 0.0, "start"))
         given, points = self.problem._given, self.points | {self.nit: self.x}
@@ -179,7 +186,7 @@ class Record:
             x=self.x.copy(),
             success=status in ("converged", "acceptable"),
             status=status,
-            message=f"{what.rstrip('.')}. {REMEDIES[status]}".strip(),
+            message=f"{what.rstrip('.')}. {remedy or REMEDIES[status]}".strip(),
             nit=self.nit,
             nsub=self.nsub,
             nlin=self.nlin,
@@ -187,6 +194,11 @@ class Record:
             constraint_multipliers=tuple(each),
             bound_multipliers=of_bounds,
             certificate=certificate,
-            history=History(x=np.array([*points.values()]), kept=np.array([*points]), **columns),
+            history=History(
+                x=np.array([*points.values()]),
+                kept=np.array([*points]),
+                work=np.array(self.work),
+                **columns,
+            ),
             method=self.method,
         )

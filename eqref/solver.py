@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -12,14 +12,15 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from .certificate import check_point
-from .descent import Parameter, Algorithm2, default_rho
+from .descent import Algorithm2, Parameter, default_rho
 from .feasibility import find_feasible
 from .inputs import Array, EqrefError, Matrix, as_point, in_range, require_dense
 from .linalg import inverse_row_norms
 from .merit import Gap, as_gap
-from .newton import CentralPath, NewtonMatrix, newton_step
+from .newton import NewtonMatrix, newton_step
+from .path import CentralPath
 from .problem import Polyhedron, Problem
-from .qp import project
+from .qp import nearest, project
 from .result import Result, Row
 from .subproblem import solve_affine
 
@@ -38,15 +39,19 @@ class Point(NamedTuple):
     residual: float
 
 
+Move = tuple[Point, float, str]  # the new point, the step size and the kind of step
+
+
 class Accelerated(Algorithm2):
     name = "solve"
+    least_step = 1e-9  # a path is a better use of time than shorter steps
 
     def __init__(self, problem: Problem, callback: Any, time_limit: float, bar: Any) -> None:
         super().__init__(problem, 1.0, 0.1, 0.5, 1, default_rho, None)
         self.callback, self.deadline, self.bar = callback, time.monotonic() + time_limit, bar
         self.matrix, self.rng = NewtonMatrix(problem), np.random.default_rng(0)
         self.weights = self.c_scale = np.zeros(0)
-        self.best, self.reach = math.inf, 1.0
+        self.best = math.inf
         self.rescalings = self.paths = self.refusals = 0
         self.descending: Gap | None = None  # Algorithm 2's own subproblem, while it has the lead
 
@@ -56,84 +61,91 @@ class Accelerated(Algorithm2):
         self.horizon = 1e15 * box.unit(x).max()
         self.weights = choose_weights(self.problem, x, force, self.matrix.jacobian(x, force))
         point = self.rescaled(x, force, *self.problem._linearize(x))
-        t, kind = 0.0, "start"
+        self.report(point, 0.0, "start")
         while True:
-            self.report(point, t, kind)
-            x, d = point.x, np.abs(point.at.d)
-            # `reach` converts ‖d‖ to the distance from the solution, as the last step measured it.
-            unit = box.unit(x)
-            goal = tol * np.minimum(unit, np.maximum(np.abs(x).max(), 1e-3 * unit))
-            if (self.reach * d <= goal).all() and (result := self.succeed(point, tol)):
+            self.check_limits(point.x)
+            point, step = self.newton(point)
+            if self.is_settled(point, step, tol) and (result := self.succeed(point, tol)):
                 return result
             if self.record.nit == maxiter:
-                return self.fail(
-                    point, tol, "max_iterations", f"No solution after {maxiter} iterations"
-                )
-            self.check_limits(x)
-            point, matrix = self.prepare(point)
+                what = f"The residual is above tol after {maxiter} iterations"
+                return self.fail(point, tol, "max_iterations", what)
+            move = self.try_newton(point, step)
+            if not move and self.error(point) <= 10 * tol and (result := self.succeed(point, tol)):
+                return result  # round-off has the last word
             try:
-                step = self.advance(point, matrix, tol)
+                point, t, kind = move or self.fall_back(point)
             except EqrefError as error:
-                if error.status != "stalled":
+                if error.status in ("infeasible", "time_limit", "diverged"):
                     raise
-                return self.succeed(point, tol) or self.fail(point, tol, "stalled", str(error))
-            if isinstance(step, Result):
-                return step
-            kind, t, point = step
+                if result := self.succeed(point, tol):
+                    return result
+                if not (move := self.last_resort(point)):
+                    return self.fail(point, tol, error.status, str(error))
+                point, t, kind = move
+            self.report(point, t, kind)
 
-    def advance(
-        self, point: Point, matrix: Matrix, tol: float
-    ) -> tuple[str, float, Point] | Result:
-        """One iteration: a proposal that passes the safeguard, or else a step of Algorithm 2."""
-        for t, trial in self.newton_trials(point, matrix):
-            if new := self.accept(trial):
-                self.reach = max(1.0, self.size(new.x - point.x) / (t * point.residual))
-                return "newton", t, new
+    def try_newton(self, point: Point, step: Array) -> Move | None:
+        for t in (1.0, 0.5, 0.25) if step.any() else ():
+            if new := self.accept(point.x + t * step):
+                return new, t, "newton"
+        return None
+
+    def fall_back(self, point: Point) -> Move:
+        """A step of Algorithm 2, unless a path is due and its end is accepted."""
         self.refusals += 1
-        if self.error(point) <= 10 * tol and (result := self.succeed(point, tol)):
-            return result  # round-off has the last word
-        if self.refusals == 2 and point.at.c.max(initial=0) > 0:
+        if self.refusals == 2:
             find_feasible(self.problem, point.x)  # raises if C is empty
-        if self.refusals >= 2 ** (self.paths + 1) and (new := self.follow_path(point)):
-            return "path", 1.0, new
-        try:
-            return "descent", *self.descend(point)
-        except EqrefError as error:
-            if error.status in ("infeasible", "time_limit"):
-                raise
-            if result := self.succeed(point, tol):
-                return result
-            find_feasible(self.problem, point.x)
-            while self.paths < MAX_PATHS:
-                if new := self.follow_path(point):
-                    return "path", 1.0, new
-            raise
+        is_due = self.refusals >= 2 ** (self.paths + 1)
+        return (is_due and self.follow_path(point)) or self.descend(point)
+
+    def last_resort(self, point: Point) -> Move | None:
+        """Algorithm 2 cannot go on, so try the paths that are left."""
+        find_feasible(self.problem, point.x)
+        while self.paths < MAX_PATHS:
+            if move := self.follow_path(point):
+                return move
+        return None
 
     def accept(self, x: Array) -> Point | None:
         """The safeguard."""
         with suppress(EqrefError):
-            point = self.probe(project(self.problem, x, self.weights))
+            point = self.probe(nearest(self.problem, x, self.weights))
             if point.residual < CUT * self.best:
                 self.best, self.descending = point.residual, None
                 self.epsilon = Parameter("rho", default_rho)
                 return point
         return None
 
-    def newton_trials(self, point: Point, matrix: Matrix) -> Iterator[tuple[float, Array]]:
+    def newton(self, point: Point) -> tuple[Point, Array]:
+        """The Newton step, zero if there is none; and new weights if the old ones have aged."""
+        (x, force, region, at, _), box = point, self.problem._box
+        matrix = self.matrix(x, force, at._solution.row_multipliers)
+        if self.rescalings < MAX_RESCALINGS:
+            weights = choose_weights(self.problem, x, force, matrix)
+            if np.abs(np.log10(weights / self.weights)).max() > 1:
+                self.weights, self.rescalings = weights, self.rescalings + 1
+                point = self.rescaled(x, force, at.c, region)
         self.record.nlin += 1
-        with suppress(EqrefError):
-            step = newton_step(matrix, point.force, point.region, point.at._solution, self.weights)
-            # A nearly singular matrix must not send the user's functions a huge argument.
-            radius = 100 * np.maximum(self.problem._box.unit(point.x), np.abs(point.at.d).max())
-            step /= max(1.0, np.abs(step / radius).max())
-            for t in (1.0, 0.5, 0.25):
-                yield t, point.x + t * step
+        try:
+            step = newton_step(matrix, force, region, point.at._solution, self.weights)
+        except EqrefError:
+            return point, np.zeros(x.size)
+        # A nearly singular matrix must not send the user's functions a huge argument.
+        step, radius = box.clip(x + step) - x, np.maximum(box.reach(x), 100 * np.abs(point.at.d))
+        return point, step / max(1.0, np.abs(step / radius).max())
 
-    def follow_path(self, point: Point) -> Point | None:
-        """Propose the end of a central path: first from near x, later from random points."""
-        self.paths, self.reach, box = self.paths + 1, 1.0, self.problem._box
-        x = point.x if self.paths == 1 else box.sample(self.rng, point.x, 3.0)
-        x = box.inside(x, 0.1 * box.unit(x))
+    def is_settled(self, point: Point, step: Array, tol: float) -> bool:
+        """A small residual can hide a large error; the Newton step estimates the error itself."""
+        unit = self.problem._box.unit(point.x)
+        goal = tol * np.minimum(unit, np.maximum(np.abs(point.x).max(), 1e-3 * unit))
+        return self.error(point) <= tol and bool((np.abs(step) <= goal).all())
+
+    def follow_path(self, point: Point) -> Move | None:
+        """Propose the end of a central path: first from near x, then from ever farther off."""
+        box = self.problem._box
+        x = box.sample(self.rng, point.x, 3.0**self.paths) if self.paths else point.x
+        x, self.paths = box.inside(x, 0.1 * box.unit(x)), self.paths + 1
         try:
             for end in CentralPath(self.problem, self.matrix, self.weights, x):
                 self.record.nlin += 1
@@ -141,16 +153,17 @@ class Accelerated(Algorithm2):
         except EqrefError as error:
             if error.status == "time_limit":
                 raise
-        return self.accept(x)
+        new = self.accept(x)
+        return new and (new, 1.0, "path")
 
-    def descend(self, point: Point) -> tuple[float, Point]:
+    def descend(self, point: Point) -> Move:
         """Steps 3 and 4 of Algorithm 2, on the user's own f with each c_i rescaled."""
         is_same = self.problem._is_affine  # then Algorithm 2's subproblem is that of a Point
         at = self.descending or (self.weigh(point.at) if is_same else self.subproblem(point.x)[1])
         t, x, self.descending = self.iterate(point.x, at)
         point = self.latest if is_same else self.probe(x)
-        self.best, self.reach = min(self.best, point.residual), 1.0
-        return t, point
+        self.best = min(self.best, point.residual)
+        return point, t, "descent"
 
     def subproblem(self, x: Array) -> tuple[Array, Gap]:
         self.check_limits(x)
@@ -177,17 +190,6 @@ class Accelerated(Algorithm2):
     def error(self, point: Point) -> float:
         return float(np.abs(point.at.d / self.problem._box.unit(point.x)).max())
 
-    def prepare(self, point: Point) -> tuple[Point, Matrix]:
-        """The Newton matrix, and new weights if it has outgrown the old ones."""
-        x, force, region, at, _ = point
-        matrix = self.matrix(x, force, at._solution.row_multipliers)
-        if self.rescalings < MAX_RESCALINGS and not self.descending:
-            weights = choose_weights(self.problem, x, force, matrix)
-            if np.abs(np.log10(weights / self.weights)).max() > 1:
-                self.weights, self.rescalings = weights, self.rescalings + 1
-                point = self.rescaled(x, force, at.c, region)
-        return point, matrix
-
     def rescaled(self, x: Array, force: Array, c: Array, region: Polyhedron) -> Point:
         """Split the weights into α and h, and scale each c_i to a multiplier near 1 or below."""
         self.alpha = float(np.exp(np.log(self.weights).mean()))
@@ -196,7 +198,7 @@ class Accelerated(Algorithm2):
         unit = self.weights**-0.5
         pull = np.linalg.norm(force * unit) + np.linalg.norm(point.at.d / unit) or 1.0
         self.c_scale = pull * inverse_row_norms(region.rows, unit)[: c.size]
-        self.best = point.residual
+        self.best, self.descending = point.residual, None
         return point
 
     def report(self, point: Point, t: float, kind: str) -> None:
@@ -246,7 +248,7 @@ def choose_weights(problem: Problem, x: Array, force: Array, matrix: Matrix) -> 
     that the matrix hardly involves gets its weight from F.
     """
     size, unit = abs(matrix), problem._box.unit(x)
-    least = 1e-2 * np.abs(force) / unit
+    least = np.abs(force) / problem._box.reach(x)
     length = unit
     for _ in range(4):
         weights = np.maximum((size @ length + length @ size) / (2 * length), least)
@@ -283,7 +285,7 @@ def solve(
         The start, projected onto D; a Result is a warm start. The default is the origin, moved
         to at least 1 from each bound or to the middle of a narrower interval.
     tol : float
-        The accuracy sought in x_j, relative to max(|x_j|, min(1, high_j - low_j)). Success also
+        The accuracy sought in x_j, relative to the unit that `certify` defines. Success also
         needs `certify` to pass at max(1e-6, 100 tol).
     maxiter : int
     callback : callable, optional

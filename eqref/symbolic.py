@@ -1,5 +1,7 @@
 """CVXPY constraints as input. Imported only when the user passes one."""
 
+import math
+from functools import reduce
 from typing import Any
 
 import cvxpy as cp
@@ -10,6 +12,7 @@ from scipy import sparse
 from .constraints import Constraint
 from .differences import Box
 from .inputs import Array, Matrix
+from .linalg import dense
 
 
 def narrow_bounds(items: list[Any], box: Box) -> Box:
@@ -65,23 +68,89 @@ def read_cvxpy(constraint: Constraint, item: Any) -> None:
     if not expression.is_convex():
         raise ValueError(f"{name} is not convex by CVXPY's rules (DCP): {item}")
 
+    if expression.is_affine():
+        A, b = _coefficients(expression, variable)
+        constraint.set_linear(A, -b if is_equation else None, -b)
+        return
+    if expression.is_pwl():
+        pieces = _pieces(name, expression, variable)
+        rows = np.concatenate(pieces)
+        constraint.set_linear(rows[:, :-1], None, -rows[:, -1])
+        constraint.size = len(pieces)
+        constraint.linear = np.repeat(np.arange(len(pieces)), [len(each) for each in pieces])
+        return
+
     def fun(x: Array) -> Array:
         variable.save_value(x)
         return np.array(expression.value, dtype=float)
 
     def jac(x: Array) -> Matrix:
-        variable.save_value(x)
-        try:
-            gradient = expression.grad.get(variable)
-        except NotImplementedError:
-            gradient = None
-        if gradient is None:  # at a kink, such as that of a norm at zero
-            return box.derivative(fun, x)
-        return gradient.T if sparse.issparse(gradient) else np.reshape(gradient, (x.size, -1)).T
+        jacobian = _jacobian(expression, variable, x)
+        return box.derivative(fun, x) if jacobian is None else jacobian
 
-    if expression.is_affine():
-        limit = -fun(np.zeros(variable.size))
-        constraint.set_linear(jac(np.zeros(variable.size)), limit if is_equation else None, limit)
-    else:
-        constraint.set_function(fun, None, 0.0, jac)
-        constraint.symbolic = lambda y: on(y) <= 0
+    constraint.set_function(fun, None, 0.0, jac)
+    constraint.symbolic = lambda y: on(y) <= 0
+
+
+def _jacobian(vector: Any, variable: Any, x: Array) -> Matrix | None:
+    """None where CVXPY has no gradient, as at the kink of a norm."""
+    variable.save_value(x)
+    try:
+        gradient = vector.grad.get(variable, np.zeros((x.size, vector.size)))
+    except NotImplementedError:
+        return None
+    if gradient is None:
+        return None
+    return gradient.T if sparse.issparse(gradient) else np.reshape(gradient, (x.size, -1)).T
+
+
+def _coefficients(affine: Any, variable: Any) -> tuple[Matrix, Array]:
+    vector = cp.vec(affine, order="C")
+    return _jacobian(vector, variable, np.zeros(variable.size)), np.array(vector.value, float)
+
+
+def _pieces(name: str, node: Any, variable: Any) -> list[Array]:
+    """For each entry of a piecewise linear expression, the rows (a, b) of its pieces a x + b.
+
+    The entry is their maximum if it is convex, and their minimum if it is concave.
+    """
+    if node.is_affine():
+        A, b = _coefficients(node, variable)
+        return list(np.column_stack([dense(A), b])[:, None])
+    kind, args = type(node).__name__, [_pieces(name, arg, variable) for arg in node.args]
+    if kind in ("abs", "norm1", "norm_inf"):
+        args = [[np.concatenate([rows, -rows]) for rows in args[0]]]
+    if kind in ("abs", "maximum", "minimum"):
+        where = np.broadcast_arrays(*(np.arange(a.size).reshape(a.shape) for a in node.args))
+        return [
+            np.concatenate([a[i] for a, i in zip(args, at)]) for at in zip(*map(np.ravel, where))
+        ]
+    if kind in ("max", "min", "norm_inf") and node.size == 1:
+        return [np.concatenate(args[0])]
+    if kind == "norm1" and node.size == 1:
+        return [_sum_of(name, args[0])]
+    if not node.is_atom_affine():
+        raise ValueError(f"{name} uses {kind}, which is not smooth; write it as linear rows")
+    varying = [i for i, arg in enumerate(node.args) if not arg.is_constant()]
+    entries = [rows for i in varying for rows in args[i]]
+    inner, new_args, start = cp.Variable(len(entries)), list(node.args), 0
+    for i in varying:
+        new_args[i] = cp.reshape(
+            inner[start : (start := start + len(args[i]))], node.args[i].shape, order="C"
+        )
+    A, b = _coefficients(node.copy(new_args), inner)
+    constant = np.eye(1, variable.size + 1, variable.size)
+    return [
+        _sum_of(name, [shift * constant, *(row[j] * entries[j] for j in np.flatnonzero(row))])
+        for row, shift in zip(dense(A), b)
+    ]
+
+
+def _sum_of(name: str, terms: list[Array]) -> Array:
+    """A sum of maxima is the maximum over every way to pick one piece from each."""
+    if math.prod(map(len, terms)) > 4096:
+        raise ValueError(
+            f"{name} is not smooth, and has too many linear pieces to list (over 4096). Add "
+            "variables t with -t <= x <= t, and put the constraint on t."
+        )
+    return reduce(lambda a, b: (a[:, None] + b).reshape(-1, a.shape[1]), terms)
