@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .constraints import Constraint
 from .differences import moved
 from .feasibility import find_feasible
 from .inputs import Array, EqrefError, Function, as_count, as_point, require_dense, show
@@ -195,9 +194,6 @@ def _given(problem: Problem, x: Array, y: Array) -> Iterator[tuple[str, Array, F
     def own_cost(cost: Function, own: slice, z: Array) -> float:
         return cost(moved(x, own, z[own]))
 
-    def summed_gradient(given: Constraint, z: Array) -> Array:
-        return np.linspace(1, 2, given.sign.size) @ given.jacobian(z)
-
     if isinstance(problem, Game):
         for cost, own in problem._players if problem._grad else ():
             yield "grad", moved(0 * x, own, problem._F(x)[own]), partial(own_cost, cost, own), x
@@ -213,8 +209,8 @@ def _given(problem: Problem, x: Array, y: Array) -> Iterator[tuple[str, Array, F
         if given.jac and not given.symbolic:
             yield given.jac.name, given.jacobian(x), given.values, x
         if given.hess:
-            hessian = given.hessian(x, np.linspace(1, 2, given.values(x).size))
-            yield given.hess.name, hessian, partial(summed_gradient, given), x
+            v = np.linspace(1, 2, given.values(x).size)
+            yield given.hess.name, given.hessian(x, v), partial(given.gradient, multipliers=v), x
 
 
 def _derivatives(problem: Problem, x: Array, y: Array) -> str | None:

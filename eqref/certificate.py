@@ -36,9 +36,9 @@ class Certificate(Table):
         missing bound, a slope within ``tol`` counts over one unit of x, and a steeper one makes
         the bound infinite.
     gains : ndarray or None
-        For a game, the cost that each player can save by deviating alone. At an infeasible point
-        it can be negative, or NaN if the player has no feasible move. Only `certify` computes it: the certificate in a `Result` has
-        None, and its ``gap`` bounds every gain.
+        For a game, the cost that each player can save by deviating alone. At an infeasible
+        point it can be negative, or NaN if the player has no feasible move. Only `certify`
+        computes it: the certificate in a `Result` has None, and its ``gap`` bounds every gain.
     tol : float
     message : str
     """
@@ -195,7 +195,7 @@ def _least_deviations(force: Array, cone: Polyhedron, weights: Array) -> Array:
 
 
 def _lp_multipliers(force: Array, region: Polyhedron, unit: Array) -> Array:
-    """The row multipliers of min <force, d> over the region, by HiGHS; zero if it has no minimum."""
+    """The row multipliers of min <force, d> over the region, by HiGHS; zero if there are none."""
     multipliers, size = np.zeros(region.low.size), np.abs(force * unit).max()
     above, below = np.flatnonzero(region.high < np.inf), np.flatnonzero(region.low > -np.inf)
     if not (size and above.size + below.size):

@@ -1,5 +1,6 @@
 """Every form of constraint, split into linear rows of D and functions c_i(x) <= 0."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -102,15 +103,15 @@ class Constraint:
         jacobian = self.jac(x) if self.jac else self.box.derivative(self.fun, x)
         return jacobian if self._is_plain else scaled(jacobian[self.curved], self.sign)
 
-    def hessian(self, x: Array, multipliers: Array, *, diagonal: bool = False) -> Matrix:
-        """The Hessian of the sum of multipliers[i] * c_i."""
+    def gradient(self, x: Array, multipliers: Array) -> Array:
+        """The gradient of the sum of multipliers[i] * c_i."""
+        return multipliers @ self.jacobian(x)
+
+    def hessian(self, x: Array, multipliers: Array) -> Matrix:
         if self.hess:
             return self.hess(x, self.as_given(multipliers, np.zeros(self.linear.size)))
-
-        def gradient(z: Array) -> Array:
-            return multipliers @ self.jacobian(z)
-
-        return self.box.curvature(gradient, x, gradient(x), diagonal=diagonal)
+        gradient = partial(self.gradient, multipliers=multipliers)
+        return self.box.curvature(gradient, x, gradient(x))
 
     def as_given(self, of_c: Array, of_rows: Array) -> Array:
         """One multiplier for each entry of g, from those of its c_i and of its rows in D."""

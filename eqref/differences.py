@@ -4,9 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from .inputs import Array, Function, Matrix, require_dense
+from .inputs import Array, Function, require_dense
 
 # Five equally spaced nodes, of which node k is the point itself. _WEIGHTS[k] maps the values at
 # the other four, less the value at the point, to the derivative and to the second, third and
@@ -110,13 +109,12 @@ class Box:
         slope, *higher = (_WEIGHTS[k] @ (values - centre[j, None])).swapaxes(0, 1)
         return slope, *np.abs(higher), np.abs(values).max(1) + 1e-300
 
-    def rough_jacobian(self, fun: Function, x: Array, value: Array) -> Array:
+    def rough_jacobian(self, fun: Function, x: Array, value: Array, step: float = 1e-6) -> Array:
         """A Jacobian by forward differences: about five digits, enough for a Newton matrix."""
         require_dense(x.size, "A Jacobian by finite differences")
-        columns = np.zeros((x.size, value.size))
-        visible, steps = 1e-8 * np.abs(value).max(), 1e-6 * self.unit(x)
-        targets = [self._nudged(x, growth * steps) for growth in (1, 1e2, 1e4)]
-        for j in np.flatnonzero(self.width):
+        columns, visible = np.zeros((x.size, value.size)), 1e-8 * np.abs(value).max()
+        targets = [self._nudged(x, size * self.unit(x)) for size in (step, 1e-4, 1e-2)]
+        for j in np.flatnonzero(self.width).tolist():
             for target in targets:
                 change = fun(moved(x, j, target[j])) - value
                 if np.abs(change).max() >= visible:
@@ -124,14 +122,24 @@ class Box:
             columns[j] = change / (target[j] - x[j])
         return columns.T
 
-    def curvature(self, gradient: Function, x: Array, value: Array, *, diagonal: bool) -> Matrix:
-        """A Hessian from its gradient. The ``diagonal`` one is exact for separable functions."""
-        if not diagonal:
-            hessian = self.rough_jacobian(gradient, x, value)
-            return (hessian + hessian.T) / 2
-        target = self._nudged(x, 1e-6 * self.unit(x))
-        step = np.where(target == x, np.inf, target - x)
-        return sparse.diags_array(np.abs((gradient(target) - value) / step), format="csr")
+    def diagonal(self, gradient: Function, x: Array, value: Array) -> tuple[Array, bool]:
+        """A diagonal Hessian from one probe, and whether a second probe finds it exact."""
+        uneven = 0.2 + 0.8 * (0.618034 * np.arange(x.size) % 1)
+        one, other = (self._nudged(x, 1e-5 * k * self.unit(x)) for k in (1.0, uneven))
+        diagonal = (gradient(one) - value) / np.where(one == x, np.inf, one - x)
+        predicted, change = diagonal * (other - x), gradient(other) - value
+        noise = 1e-9 * np.abs(value) + 1e-11 * np.abs(value).max()
+        is_exact = (np.abs(change - predicted) <= 1e-4 * np.abs(change) + noise).all()
+        return diagonal, bool(is_exact and np.abs(change).max() > 1e2 * noise.max())
+
+    def curvature(self, gradient: Function, x: Array, value: Array) -> Array:
+        """A Hessian from its gradient; a separable function needs only two more gradients."""
+        if x.size > 4:
+            diagonal, is_exact = self.diagonal(gradient, x, value)
+            if is_exact:
+                return np.diag(diagonal)
+        hessian = self.rough_jacobian(gradient, x, value, 1e-5)
+        return (hessian + hessian.T) / 2
 
     def _nudged(self, x: Array, step: Array) -> Array:
         forward = self.upper - x >= np.minimum(step, x - self.lower)

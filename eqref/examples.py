@@ -16,9 +16,19 @@ from .models import convex_program, nash_game, variational_inequality
 from .problem import Problem
 
 __all__ = [
-    "all_examples", "example_2_1", "five_firm_cournot", "fukushima", "harker", "hs10", "hs43",
-    "hs65", "kojima_shindo", "river_basin", "rotation", "shifted_example",
-]  # fmt: skip
+    "all_examples",
+    "example_2_1",
+    "five_firm_cournot",
+    "fukushima",
+    "harker",
+    "hs10",
+    "hs43",
+    "hs65",
+    "kojima_shindo",
+    "river_basin",
+    "rotation",
+    "shifted_example",
+]
 
 
 def _known(problem: Problem, name: str, source: str, x0: ArrayLike, solution: ArrayLike) -> Problem:
@@ -145,9 +155,15 @@ def hs65() -> Problem:
     """
     Q, q = np.array([[10, -8, 0], [-8, 10, 0], [0, 0, 9]]) / 9, [-20 / 9, -20 / 9, -10]
     return _hock_schittkowski(
-        65, Q, q, 100 / 9 + 25, [-5, 5, 0], [3.650462, 3.650462, 4.620417],
-        constraints=_quadratic([1, 1, 1], [0, 0, 0], 48), bounds=[(-4.5, 4.5), (-4.5, 4.5), (-5, 5)],
-    )  # fmt: skip
+        65,
+        Q,
+        q,
+        100 / 9 + 25,
+        [-5, 5, 0],
+        [3.650462, 3.650462, 4.620417],
+        constraints=_quadratic([1, 1, 1], [0, 0, 0], 48),
+        bounds=[(-4.5, 4.5), (-4.5, 4.5), (-5, 5)],
+    )
 
 
 def river_basin() -> Problem:
@@ -237,6 +253,16 @@ def kojima_shindo() -> Problem:
 def all_examples() -> list[Problem]:
     """Every problem of this module, the five-firm market at both caps."""
     return [
-        example_2_1(), shifted_example(), fukushima(), hs43(), hs65(), river_basin(),
-        five_firm_cournot(75), five_firm_cournot(200), harker(), hs10(), rotation(), kojima_shindo(),
-    ]  # fmt: skip
+        example_2_1(),
+        shifted_example(),
+        fukushima(),
+        hs43(),
+        hs65(),
+        river_basin(),
+        five_firm_cournot(75),
+        five_firm_cournot(200),
+        harker(),
+        hs10(),
+        rotation(),
+        kojima_shindo(),
+    ]

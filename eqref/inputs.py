@@ -39,11 +39,9 @@ def show(x: Any) -> str:
 
 def in_range(name: str, value: Any, low: float, high: float, ends: str = "()") -> None:
     """Raise unless ``value`` lies in the interval; ``ends`` holds its two brackets."""
-    if not (
-        isinstance(value, (float, int, Real))
-        and (low < value or (ends[0] == "[" and low == value))
-        and (value < high or (ends[1] == "]" and value == high))
-    ):
+    number = float(value) if isinstance(value, (float, Real)) else math.nan
+    is_above = low < number or (ends[0] == "[" and low == number)
+    if not (is_above and (number < high or (ends[1] == "]" and number == high))):
         raise ValueError(f"{name} must lie in {ends[0]}{low:g}, {high:g}{ends[1]}; got {value!r}")
 
 

@@ -165,7 +165,7 @@ def nash_game(
     constraints: Any = (),
     bounds: Any = None,
 ) -> Problem:
-    """A game in which player i picks the next ``sizes[i]`` entries of x to minimise ``costs[i](x)``.
+    """A game: player i picks the next ``sizes[i]`` entries of x to minimise ``costs[i](x)``.
 
     Each cost takes the whole x and is convex in the player's own variables. If a constraint
     involves several players, the solution is the **variational equilibrium**: the generalized

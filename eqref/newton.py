@@ -1,8 +1,11 @@
 """Newton's method on the KKT equations. It only proposes points: `solve` decides."""
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 
+from .constraints import Constraint
 from .differences import Box
 from .inputs import Array, Function, Matrix
 from .linalg import dense, inverse_row_norms, is_sparse, scaled, solve_saddle
@@ -15,8 +18,8 @@ SHIFT = 1e-11  # keeps the scaled KKT matrix regular when rows repeat or solutio
 class KeptJacobian:
     """A Jacobian by differences, recomputed only when it stops predicting its function."""
 
-    def __init__(self, box: Box, fun: Function) -> None:
-        self.box, self.fun = box, fun
+    def __init__(self, box: Box, fun: Function, step: float = 1e-6) -> None:
+        self.box, self.fun, self.step = box, fun, step
         self.last: tuple[Array, Array, Array] | None = None
 
     def __call__(self, x: Array, value: Array) -> Array:
@@ -26,7 +29,7 @@ class KeptJacobian:
             noise = 1e-9 * np.abs(value) + 1e-12 * np.abs(value).max()
             if (error <= 1e-4 * (np.abs(jacobian) @ np.abs(x - old_x)) + noise).all():
                 return jacobian
-        self.last = x, value, self.box.rough_jacobian(self.fun, x, value)
+        self.last = x, value, self.box.rough_jacobian(self.fun, x, value, self.step)
         return self.last[2]
 
 
@@ -37,7 +40,7 @@ class NewtonMatrix:
         self.problem, box = problem, problem._box
         self.of_force = problem._jacobian if problem._jac else KeptJacobian(box, problem._F)
         self.of_gradients = [
-            KeptJacobian(box, lambda x, given=given: dense(given.jacobian(x)).ravel())
+            KeptJacobian(box, lambda x, given=given: dense(given.jacobian(x)).ravel(), 1e-5)
             for given in problem._given
         ]
         self.last: tuple[Array, Matrix] | None = None
@@ -48,18 +51,31 @@ class NewtonMatrix:
         return self.last[1]
 
     def __call__(self, x: Array, force: Array, multipliers: Array) -> Matrix:
-        matrix, n = self.jacobian(x, force), x.size
-        is_large = is_sparse(matrix) and n > 200  # then an estimated Hessian is kept diagonal
+        matrix = self.jacobian(x, force)
         parts = zip(self.problem._given, self.problem._split(multipliers), self.of_gradients)
         for given, (of_c, _), kept in parts:
-            if not of_c.any():
-                continue
-            if given.hess or is_large or of_c.size * n * n > 1e7:
-                hessian = given.hessian(x, of_c, diagonal=is_large)
-            else:
-                hessian = (of_c @ kept(x, kept.fun(x)).reshape(-1, n * n)).reshape(n, n)
-            matrix = matrix + (sparse.csr_array(hessian) if is_sparse(matrix) else dense(hessian))
+            if of_c.any():
+                hessian = self.hessian(given, x, of_c, kept, is_sparse(matrix) and x.size > 200)
+                matrix = matrix + (sparse.csr_array if is_sparse(matrix) else dense)(hessian)
         return matrix
+
+    def hessian(
+        self, given: Constraint, x: Array, of_c: Array, kept: KeptJacobian, stay_sparse: bool
+    ) -> Matrix:
+        """The Hessian of Σ λ_i c_i, by the cheapest way that is open."""
+        if given.hess:
+            return given.hessian(x, of_c)
+        gradients = given.jacobian(x)
+        gradient = partial(given.gradient, multipliers=of_c)
+        diagonal, is_exact = given.box.diagonal(gradient, x, of_c @ gradients)
+        if stay_sparse:  # an inexact diagonal costs speed of convergence, not correctness
+            return sparse.diags_array(np.abs(diagonal))
+        if is_exact:
+            return np.diag(diagonal)
+        if of_c.size * x.size**2 > 1e7:
+            return given.hessian(x, of_c)
+        each = kept(x, dense(gradients).ravel())
+        return (of_c @ each.reshape(of_c.size, -1)).reshape(x.size, x.size)
 
 
 def newton_step(

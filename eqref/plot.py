@@ -226,7 +226,7 @@ def _plane(problem: Problem, limits: Any, ax: Axes | None) -> tuple[Axes, Array]
 
 
 def _on_grid(fun: Callable[[Array], float], window: Array, points: int) -> tuple[Array, Array, Any]:
-    u, v = np.linspace(*window, points).T
+    u, v = np.linspace(window[0], window[1], points).T
     values = np.full((points, points), np.nan)
     for i, j in np.ndindex(points, points):
         with suppress(EqrefError):  # leave a hole where the function is undefined

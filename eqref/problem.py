@@ -1,9 +1,11 @@
 """The equilibrium problem: the bifunction f, the constraints c and the polyhedron D."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 from scipy.optimize import Bounds
 
 from .constraints import is_cvxpy, read_constraint
@@ -71,7 +73,8 @@ class Problem:
     bounds : optional
         SciPy's ``Bounds``, a list of n (low, high) tuples, or one (low, high) for all
         variables. None stands for no bound. The bounds, the equations, each
-        ``LinearConstraint`` and each affine or piecewise linear CVXPY constraint make up the polyhedron D.
+        ``LinearConstraint`` and each affine or piecewise linear CVXPY constraint make up the
+        polyhedron D.
 
     Attributes
     ----------
@@ -178,10 +181,11 @@ class Problem:
     def _grad_y(self, x: Array, y: Array) -> Array:
         return self._bifunction.grad_y(x, y)
 
-    def _hess_y(self, x: Array, y: Array, gradient: Array) -> Matrix:
-        return self._box.curvature(
-            lambda z: self._grad_y(x, z), y, gradient, diagonal=self.n > 2000
-        )
+    def _hess_y(self, x: Array, y: Array, value: Array) -> Matrix:
+        gradient = partial(self._grad_y, x)
+        if self.n <= 2000:
+            return self._box.curvature(gradient, y, value)
+        return sparse.diags_array(np.abs(self._box.diagonal(gradient, y, value)[0]), format="csr")
 
     def _F(self, x: Array) -> Array:
         return self._grad_y(x, x)
@@ -190,7 +194,7 @@ class Problem:
         return self._jac(x) if self._jac else self._box.rough_jacobian(self._F, x, force)
 
     def _c(self, x: Array) -> Array:
-        return np.concatenate([given.values(x) for given in self._curved] or [[]])
+        return np.concatenate([given.values(x) for given in self._curved] or [x[:0]])
 
     def _c_jac(self, x: Array) -> Matrix:
         return stack([given.jacobian(x) for given in self._curved], self.n)

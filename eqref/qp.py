@@ -112,9 +112,16 @@ def _piqp(
     settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = max(tol, 1e-12)
     csc: Any = sparse.csc_matrix
     solver.setup(
-        csc(hessian), g, csc(rows[equal]), high[n:][equal],
-        csc(rows[ranged]), low[n:][ranged], high[n:][ranged], low[:n], high[:n],
-    )  # fmt: skip
+        csc(hessian),
+        g,
+        csc(rows[equal]),
+        high[n:][equal],
+        csc(rows[ranged]),
+        low[n:][ranged],
+        high[n:][ranged],
+        low[:n],
+        high[:n],
+    )
     status, found = solver.solve(), solver.result
     multipliers = np.concatenate([found.z_bu - found.z_bl, np.zeros(equal.size)])
     multipliers[n:][equal], multipliers[n:][ranged] = found.y, found.z_u - found.z_l
@@ -126,7 +133,7 @@ def _piqp(
 def _polish(
     hessian: Matrix, g: Array, rows: Matrix, low: Array, high: Array, z: Array, multipliers: Array
 ) -> tuple[Array, Array]:
-    """Make an interior-point answer exact, by solving with its active constraints as equations.
+    """Make an interior-point answer exact, by holding its active constraints as equations.
 
     A constraint counts as active where its multiplier exceeds its slack. If a few rounds do not
     settle the active set, the answer stands, less the multipliers of the inactive constraints.

@@ -231,7 +231,7 @@ class Accelerated(Algorithm2):
             return None
         if self.error(point) <= tol:
             return self.record.result("converged", certificate.message, certificate)
-        what = f"Round-off keeps the residual at {self.error(point):.0e}, above tol. {certificate.message}"
+        what = f"Round-off keeps the residual above tol. {certificate.message}"
         return self.record.result("acceptable", what, certificate)
 
     def fail(self, point: Point, tol: float, status: str, what: str) -> Result:

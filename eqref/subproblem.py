@@ -118,10 +118,8 @@ class _Objective(NamedTuple):
             root = np.sqrt(np.outer(h, h))
             hessian, least = hessian / root + alpha * np.eye(y.size), alpha
         else:
-            of_h = problem._box.curvature(
-                lambda z: h.grad_y(x, z), y, h.grad_y(x, y), diagonal=False
-            )
-            hessian, root = dense(hessian) + alpha * of_h, 1.0
+            of_h = problem._box.curvature(lambda z: h.grad_y(x, z), y, h.grad_y(x, y))
+            hessian, root = dense(hessian) + alpha * of_h, np.ones(1)
             least = 1e-8 * max(np.abs(hessian).max(), np.abs(g / problem._box.unit(y)).max()) or 1.0
         values, vectors = np.linalg.eigh(hessian)
         return (vectors * np.maximum(values, least)) @ vectors.T * root

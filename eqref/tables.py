@@ -19,8 +19,6 @@ class Table:
         )
 
     def _repr_html_(self) -> str:
-        rows = (
-            f'<tr><th>{html.escape(name)}</th><td style="text-align: left">{html.escape(text)}</td></tr>'
-            for name, text in self._rows()
-        )
+        row = '<tr><th>{}</th><td style="text-align: left">{}</td></tr>'
+        rows = (row.format(*map(html.escape, cells)) for cells in self._rows())
         return f'<table class="eqref">{"".join(rows)}</table>'

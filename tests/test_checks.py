@@ -117,15 +117,35 @@ def test_witnesses_show_the_failure():
         (vi(lambda x: x * np.append(np.ones(29), -0.01), 30), "condition_2", "left side is -"),
         (vi(lambda x: x * [1, 1, 0], 3), "condition_2", "left side is 0"),
         (vi(lambda x: x, 2, constraints=lambda x: x @ x), "slater", "c < 0"),
-        (vi(lambda x: x, 2, constraints=[lambda x: x[0] - 1, lambda x: 1 - x[0]]), "slater", "c < 0"),
+        (
+            vi(lambda x: x, 2, constraints=[lambda x: x[0] - 1, lambda x: 1 - x[0]]),
+            "slater",
+            "c < 0",
+        ),
         (vi(lambda x: x, 2, constraints=lambda x: x @ x + 1), "slater", "empty"),
-        (vi(lambda x: x, 2, constraints=LinearConstraint([1, 1], 3), bounds=(0, 1)), "slater", "empty"),
-        (vi(lambda x: [x[0] + x[1], x[1]], 2, jac=lambda x: [[1, 0], [1, 1]]), "derivatives", "[0, 1] of jac"),
+        (
+            vi(lambda x: x, 2, constraints=LinearConstraint([1, 1], 3), bounds=(0, 1)),
+            "slater",
+            "empty",
+        ),
+        (
+            vi(lambda x: [x[0] + x[1], x[1]], 2, jac=lambda x: [[1, 0], [1, 1]]),
+            "derivatives",
+            "[0, 1] of jac",
+        ),
         (eqref.convex_program(lambda x: x @ x, 2, grad=lambda x: x), "derivatives", "of grad"),
-        (eqref.Problem(lambda x, y: x @ (y - x), 1, grad_x=lambda x, y: y), "derivatives", "grad_x"),
-        (vi(lambda x: x, 1, constraints=NonlinearConstraint(np.square, -np.inf, 1, abs)), "derivatives", "constraints[0]"),
+        (
+            eqref.Problem(lambda x, y: x @ (y - x), 1, grad_x=lambda x, y: y),
+            "derivatives",
+            "grad_x",
+        ),
+        (
+            vi(lambda x: x, 1, constraints=NonlinearConstraint(np.square, -np.inf, 1, abs)),
+            "derivatives",
+            "constraints[0]",
+        ),
     ],
-)  # fmt: skip
+)
 def test_each_assumption_can_fail(problem, name, words):
     report = eqref.check_assumptions(problem, samples=20)
     check = getattr(report, name)

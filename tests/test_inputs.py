@@ -26,16 +26,29 @@ def nearest(**region):
         (lambda x: np.linalg.norm(x) - 1, 4),
         (NonlinearConstraint(lambda x: x @ x, -np.inf, 1), 2),
         (NonlinearConstraint(lambda x: x @ x, 0, 1), 2),
-        (NonlinearConstraint(lambda x: -x @ x, -1, np.inf, lambda x: -2 * x, lambda x, w: -2 * w[0] * np.eye(2)), -2),
+        (
+            NonlinearConstraint(
+                lambda x: -x @ x, -1, np.inf, lambda x: -2 * x, lambda x, w: -2 * w[0] * np.eye(2)
+            ),
+            -2,
+        ),
         (NonlinearConstraint(lambda x: x @ x, -np.inf, 1, lambda x: sparse.csr_matrix(2 * x)), 2),
         ({"type": "ineq", "fun": lambda x: 1 - x @ x}, 2),
-        ({"type": "ineq", "fun": lambda x, r: r - x @ x, "jac": lambda x, r: -2 * x, "args": (1,)}, 2),
+        (
+            {
+                "type": "ineq",
+                "fun": lambda x, r: r - x @ x,
+                "jac": lambda x, r: -2 * x,
+                "args": (1,),
+            },
+            2,
+        ),
         (cp.sum_squares(v) <= 1, 2),
         (cp.quad_form(v, np.eye(2)) <= cp.Parameter(value=1.0), 2),
         (cp.norm(v) <= 1, 4),
         (cp.SOC(cp.Constant(1), v), 4),
     ],
-)  # fmt: skip
+)
 @pytest.mark.parametrize("bounds", [None, (-2, 2), (0, None)])
 def test_forms_of_a_nonlinear_constraint(disc, multiplier, bounds):
     result = eqref.solve(nearest(constraints=disc, bounds=bounds), [0, 0])
@@ -285,7 +298,10 @@ def test_nan_names_the_function_and_the_point_and_keeps_the_run():
         (lambda: nearest(bounds=Bounds([0, 0, 0], 1)), "bounds needs"),
         (lambda: nearest(constraints=LinearConstraint([1, 1, 1], 0)), "2 columns"),
         (lambda: nearest(constraints=LinearConstraint([1, 1], 1, 0)), "low > high"),
-        (lambda: nearest(constraints={"type": "eq", "fun": lambda x: x @ x - 1}), "nonlinear equation"),
+        (
+            lambda: nearest(constraints={"type": "eq", "fun": lambda x: x @ x - 1}),
+            "nonlinear equation",
+        ),
         (lambda: nearest(constraints=NonlinearConstraint(np.prod, 1, 1)), "nonlinear equation"),
         (lambda: nearest(constraints=cp.norm(v) == 1), "nonlinear equation"),
         (lambda: nearest(constraints=cp.norm(v) >= 1), "not convex"),
@@ -297,13 +313,19 @@ def test_nan_names_the_function_and_the_point_and_keeps_the_run():
         (lambda: eqref.solve(nearest(constraints=lambda x: None)), "None instead of real numbers"),
         (lambda: eqref.solve(nearest(), [1, 2, 3]), r"x0 must have shape \(2,\)"),
         (lambda: eqref.solve(nearest(), [1, np.nan]), "x0 must be finite"),
-        (lambda: eqref.solve(eqref.variational_inequality(sum, 2), [1, 2]), r"F returned shape \(\).* at \[1, 2\]"),
+        (
+            lambda: eqref.solve(eqref.variational_inequality(sum, 2), [1, 2]),
+            r"F returned shape \(\).* at \[1, 2\]",
+        ),
         (lambda: eqref.solve(eqref.convex_program(lambda x: x, 2)), r"g returned shape \(2,\)"),
         (lambda: eqref.variational_inequality(abs, 0), "n must be an integer"),
         (lambda: eqref.nash_game([sum, sum], [1]), "each of the 2 players"),
-        (lambda: eqref.convex_program(sum, 20, constraints=cp.norm1(cp.Variable(20)) <= 1), "too many"),
+        (
+            lambda: eqref.convex_program(sum, 20, constraints=cp.norm1(cp.Variable(20)) <= 1),
+            "too many",
+        ),
     ],
-)  # fmt: skip
+)
 def test_bad_input_names_its_cause(attempt, message):
     with pytest.raises((ValueError, TypeError), match=message):
         attempt()

@@ -102,19 +102,39 @@ AWKWARD = {
     "no curvature at the solution": (vi(lambda x: (x - 1) ** 3, 1), 3, 1),
     "far solution": (vi(lambda x: x / 1e9 - 1, 1, bounds=(0, None)), None, 1e9),
     "loose box": (vi(lambda x: np.tanh(x - 0.5), 1, bounds=(-1e9, 1e9)), None, 0.5),
-    "tiny ball": (program(lambda x: x @ [3, 4], 2, constraints=lambda x: x @ x - 1e-10), None, [-6e-6, -8e-6]),
-    "huge ball": (program(lambda x: x @ [3, 4], 2, constraints=lambda x: x @ x - 1e10), None, [-6e4, -8e4]),
+    "tiny ball": (
+        program(lambda x: x @ [3, 4], 2, constraints=lambda x: x @ x - 1e-10),
+        None,
+        [-6e-6, -8e-6],
+    ),
+    "huge ball": (
+        program(lambda x: x @ [3, 4], 2, constraints=lambda x: x @ x - 1e10),
+        None,
+        [-6e4, -8e4],
+    ),
     "large constant": (program(lambda x: 1e8 + np.sum((x - 0.3) ** 2), 2), None, [0.3, 0.3]),
-    "large balanced force": (vi(lambda x: x - [0.5, 0.3, 0.2] + 1e6, 3, constraints=SIMPLEX), None, [0.5, 0.3, 0.2]),
+    "large balanced force": (
+        vi(lambda x: x - [0.5, 0.3, 0.2] + 1e6, 3, constraints=SIMPLEX),
+        None,
+        [0.5, 0.3, 0.2],
+    ),
     "ill-conditioned": (vi(lambda x: [[1, 1], [1, 1 + 1e-7]] @ (x - [1, 2]), 2), None, [1, 2]),
-    "linear program": (program(lambda x: x @ [1, 2, 3], 3, constraints=SIMPLEX, bounds=(0, None)), None, [1, 0, 0]),
+    "linear program": (
+        program(lambda x: x @ [1, 2, 3], 3, constraints=SIMPLEX, bounds=(0, None)),
+        None,
+        [1, 0, 0],
+    ),
     "entropy": (
         program(lambda x: x @ (np.log(x) + [0, 4, 8]), 3, constraints=SIMPLEX, bounds=(1e-300, 1)),
         None,
         np.exp([0, -4, -8]) / np.exp([0, -4, -8]).sum(),
     ),
-    "pole at a bound": (vi(lambda x: [np.log(x[0]) + 5 if x[0] else -np.inf], 1, bounds=(0, 9)), 5, np.exp(-5)),
-}  # fmt: skip
+    "pole at a bound": (
+        vi(lambda x: [np.log(x[0]) + 5 if x[0] else -np.inf], 1, bounds=(0, 9)),
+        5,
+        np.exp(-5),
+    ),
+}
 
 
 @pytest.mark.parametrize("name", AWKWARD)

@@ -108,7 +108,7 @@ def extragradient(family, tol):
 
 
 def nashopt(family, tol):
-    """JAX compiles during the first solve, so that solve counts as building."""
+    """Each solve compiles the KKT residual with JAX; that time is moved to building."""
     import jax
     from nashopt import GNEP
 
@@ -124,9 +124,10 @@ def nashopt(family, tol):
     )
 
     def run():
-        return np.asarray(game.solve(np.zeros(n), tol=tol, verbose=0).x)
+        found = game.solve(np.zeros(n), tol=tol, verbose=0)
+        run.compiling = found.stats.jax_jit_time
+        return np.asarray(found.x)
 
-    run()
     return run
 
 

@@ -1,0 +1,36 @@
+"""Run chapters and store their outputs: `make refresh`, or `make refresh CHAPTERS=a.ipynb`."""
+
+import base64
+import sys
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+
+CHAPTERS = Path(__file__).parents[1] / "chapters"
+METADATA = {  # nothing that ties a notebook to the machine it last ran on
+    "kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"},
+    "language_info": {"name": "python", "pygments_lexer": "ipython3", "file_extension": ".py"},
+}
+
+
+def refresh(path):
+    notebook = nbformat.read(path, 4)
+    client = NotebookClient(
+        notebook, kernel_name="python3", record_timing=False, coalesce_streams=True
+    )
+    client.execute(cwd=CHAPTERS)
+    notebook.metadata = nbformat.from_dict(METADATA)
+    nbformat.write(notebook, path)
+    if path.stem == "index":  # its first figure is also the README's
+        data = [out.get("data", {}) for cell in notebook.cells for out in cell.get("outputs", [])]
+        image = next(entry["image/png"] for entry in data if "image/png" in entry)
+        (CHAPTERS / "_static/headline.png").write_bytes(base64.b64decode(image))
+
+
+if __name__ == "__main__":
+    for path in [CHAPTERS / Path(name).name for name in sys.argv[1:]] or sorted(
+        CHAPTERS.glob("*.ipynb")
+    ):
+        print(path.name, flush=True)
+        refresh(path)
