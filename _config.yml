@@ -8,8 +8,6 @@ execute:
   execute_notebooks: force
   timeout: 300
 
-bibtex_bibfiles: [chapters/references.bib]
-
 parse:
   myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
 
@@ -30,7 +28,7 @@ sphinx:
     autodoc_member_order: bysource
     autodoc_preserve_defaults: true
     napoleon_use_ivar: true
-    bibtex_default_style: plain
+    napoleon_preprocess_types: false
     html_static_path: [chapters/_static]
     html_css_files: [book.css]
     html_theme_options:

@@ -2,15 +2,15 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.optimize import linprog, minimize
+from scipy.optimize import linprog
 
 from .differences import moved
-from .inputs import Array, EqrefError, Function, as_point, in_range, show
+from .gains import gain
+from .inputs import Array, EqrefError, Function, Matrix, as_point, in_range, show
 from .linalg import dense, inverse_row_norms, scaled, stack
 from .models import Game
 from .problem import Polyhedron, Problem
@@ -30,7 +30,8 @@ class Certificate(Table):
     kkt_residual : float
         The largest entry of F(x) + Σ λ_i ∇c_i(x) + (the terms of D), with multipliers fitted
         to the active constraints. Each entry is divided by how much it changes as x moves by
-        one unit, so the residual is free of the units of f and c.
+        one unit, so the residual is free of the units of f and c. If the same ratio is larger
+        for a move straight against the error, as in a stiff problem, that one is reported.
     gap : float
         An upper bound on the true gap, sup {-f(x, y) : y in C}, in the units of f. Towards a
         missing bound, a slope within ``tol`` counts over one unit of x, and a steeper one makes
@@ -87,7 +88,7 @@ def certify(problem: Problem, x: ArrayLike, *, tol: float = 1e-6) -> Certificate
     certificate = check_point(problem, x, tol)
     if isinstance(problem, Game) and len(problem._players) > 1:
         x = problem._box.clip(x)
-        gains = [_gain(problem, x, cost, own, tol) for cost, own in problem._players]
+        gains = [gain(problem, x, cost, own, tol) for cost, own in problem._players]
         message, stakes = certificate.message, np.abs(problem._F(x)) @ problem._box.unit(x)
         if certificate.kkt_residual > tol and (np.abs(gains) <= tol**1.5 * stakes).all():
             message += " Yet no player gains: this may be an equilibrium that is not variational."
@@ -117,29 +118,32 @@ def check_point(problem: Problem, given: Array, tol: float) -> Certificate:
     active = (cone.low == 0) | (cone.high == 0)
     guess = (abs(rows) @ np.abs(force * unit**2)) * inverse_row_norms(rows, unit) ** 2
     weights = 1 / sensitivity(guess * active)
-    multipliers, residual = np.zeros(low.size), math.inf
+    fits = []
     for fit in (_least_squares, _least_deviations):
-        if residual > tol:
-            trial = _signed(fit(force, cone, weights), cone.low, cone.high)
-            slope = force + trial @ rows
-            error = np.abs(slope + _signed(-slope, cone.lower, cone.upper)) / sensitivity(trial)
-            if error.max() < residual:
-                multipliers, residual = trial, float(error.max())
+        multipliers = _signed(fit(force, cone, weights), cone.low, cone.high)
+        slope, scale = force + multipliers @ rows, sensitivity(multipliers)
+        error = slope + _signed(-slope, cone.lower, cone.upper)
+        residual = float(np.abs(error / scale).max())
+        if 0 < residual <= tol:
+            change = _change_against(problem, x, error, force, rows, multipliers[: c.size])
+            counted = unit * (error == slope)  # leave out what a bound takes up
+            along = (np.abs(error) @ unit) / ((change + 1e-8 * scale) @ counted)
+            residual = max(residual, float(along))
+        fits.append((residual, multipliers, tol * scale))
+        if residual <= tol:
+            break
+    residual, multipliers, slack = min(fits, key=lambda fit: fit[0])
 
     def bound(multipliers: Array) -> float:
         slope = force + multipliers @ rows
         room = np.where(slope < 0, upper, -lower)
-        room = np.where(
-            np.isinf(room) & (np.abs(slope) <= tol * sensitivity(multipliers)), unit, room
-        )
+        room = np.where(np.isinf(room) & (np.abs(slope) <= slack), unit, room)
         limits = np.where(multipliers > 0, high, np.where(multipliers < 0, low, 0))
         return float(np.abs(slope) @ room + multipliers @ limits)
 
     gap = bound(multipliers)
     if is_feasible and residual <= tol:
-        fault = _convexity_fault(
-            problem, x, force, c, rows, multipliers, tol * sensitivity(multipliers)
-        )
+        fault = _convexity_fault(problem, x, force, c, rows, multipliers, slack)
         gap = math.inf if fault else gap
     else:
         gap = min(gap, bound(_signed(_lp_multipliers(force, region, unit), low, high)))
@@ -172,6 +176,22 @@ def _sensitivity(problem: Problem, x: Array, force: Array, region: Polyhedron, m
         return np.maximum(total, 1e-8 * (total * unit).max() / unit + 1e-300)
 
     return sensitivity
+
+
+def _change_against(
+    problem: Problem, x: Array, error: Array, force: Array, rows: Matrix, of_c: Array
+) -> Array:
+    """How much the KKT equation changes over one unit of a move against its error.
+
+    In a stiff problem most other moves change it so greatly that a real error looks small.
+    """
+    unit = problem._box.unit(x)
+    push = error * unit
+    near = problem._box.clip(x - 1e-3 * unit * (push / np.abs(push).max()))
+    change = np.abs(problem._F(near) - force)
+    if of_c.any():
+        change += of_c @ abs(problem._c_jac(near) - rows[: of_c.size])
+    return 1e3 * change + 1e-4 * np.abs(force)
 
 
 def _least_squares(force: Array, cone: Polyhedron, weights: Array) -> Array:
@@ -217,7 +237,13 @@ def _lp_multipliers(force: Array, region: Polyhedron, unit: Array) -> Array:
 
 
 def _convexity_fault(
-    problem: Problem, x: Array, force: Array, c: Array, rows: Any, multipliers: Array, slack: Array
+    problem: Problem,
+    x: Array,
+    force: Array,
+    c: Array,
+    rows: Matrix,
+    multipliers: Array,
+    slack: Array,
 ) -> str:
     """A KKT point is a solution because functions lie above their tangents: spot-check that."""
     box, rng = problem._box, np.random.default_rng(0)
@@ -243,34 +269,3 @@ def _convexity_fault(
                 "derivative is wrong, so the KKT conditions prove nothing."
             )
     return ""
-
-
-def _gain(problem: Problem, x: Array, cost: Function, own: slice, tol: float) -> float:
-    """What one player saves by a best response, found by SciPy's SLSQP in scaled variables."""
-    box, unit = problem._box, problem._box.unit(x)
-    size = np.abs(problem._F(x)[own]) @ unit[own] + 1e-6 * abs(cost(x)) or 1.0
-    rows, low, high, *_ = problem._polyhedron
-    reach = np.concatenate([abs(problem._c_jac(x)) @ unit, *[abs(rows) @ unit] * 2])
-    reach += reach == 0
-
-    def play(z: Array) -> Array:
-        return box.clip(moved(x, own, x[own] + unit[own] * z))
-
-    def margins(z: Array) -> Array:
-        y = play(z)
-        every = np.concatenate([-problem._c(y), high - rows @ y, rows @ y - low]) / reach
-        return np.append(every[np.isfinite(every)], 1.0)
-
-    start, now = np.zeros(unit[own].size), cost(x)
-    allowed = np.where(margins(start) >= -tol, np.maximum(-margins(start), 0) + 1e-12, 0)
-    found = minimize(
-        lambda z: (cost(play(z)) - now) / size,
-        start,
-        method="SLSQP",
-        jac="3-point",
-        bounds=np.column_stack([(box.lower - x) / unit, (box.upper - x) / unit])[own],
-        constraints={"type": "ineq", "fun": lambda z: margins(z) + allowed},
-        options={"ftol": 1e-12, "maxiter": 200},
-    )
-    saved = [now - cost(play(z)) for z in (start, found.x) if margins(z).min() >= -2 * tol]
-    return max(saved, default=math.nan)

@@ -151,10 +151,9 @@ def _polish(
         free, active = np.flatnonzero(side[:n] == 0), np.flatnonzero(side[n:])
         z, of_rows = np.where(side[:n], limit[:n], z), multipliers[n:] * (side[n:] != 0)
         tight = rows[active]
-        dz, change = solve_saddle(
-            hessian[free][:, free], np.zeros(free.size), tight[:, free], np.full(active.size, 1e-12),
-            -(hessian @ z + g + of_rows @ rows)[free], limit[n:][active] - tight @ z,
-        )  # fmt: skip
+        right = -(hessian @ z + g + of_rows @ rows)[free], limit[n:][active] - tight @ z
+        shift, slack = np.zeros(free.size), np.full(active.size, 1e-12)
+        dz, change = solve_saddle(hessian[free][:, free], shift, tight[:, free], slack, *right)
         z[free] += dz
         of_rows[active] += change
         multipliers = np.concatenate(

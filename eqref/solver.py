@@ -69,19 +69,22 @@ class Accelerated(Algorithm2):
                 return result
             if self.record.nit == maxiter:
                 what = f"The residual is above tol after {maxiter} iterations"
-                return self.fail(point, tol, "max_iterations", what)
+                return self.fail(point, "max_iterations", what)
             move = self.try_newton(point, step)
-            if not move and self.error(point) <= 10 * tol and (result := self.succeed(point, tol)):
-                return result  # round-off has the last word
+            # A refused step is put down to round-off if it is short, or if a path failed as well.
+            is_stuck = not move and (self.paths or self.relative(point, step) <= 100 * tol)
+            is_near = self.relative(point, point.at.d) <= 10 * tol
+            if is_stuck and is_near and (result := self.succeed(point, tol)):
+                return result
             try:
                 point, t, kind = move or self.fall_back(point)
             except EqrefError as error:
                 if error.status in ("infeasible", "time_limit", "diverged"):
                     raise
-                if result := self.succeed(point, tol):
+                if is_stuck and (result := self.succeed(point, tol)):
                     return result
                 if not (move := self.last_resort(point)):
-                    return self.fail(point, tol, error.status, str(error))
+                    return self.succeed(point, tol) or self.fail(point, error.status, str(error))
                 point, t, kind = move
             self.report(point, t, kind)
 
@@ -137,9 +140,11 @@ class Accelerated(Algorithm2):
 
     def is_settled(self, point: Point, step: Array, tol: float) -> bool:
         """A small residual can hide a large error; the Newton step estimates the error itself."""
+        if self.record.rows[-1].kind == "path":  # one more step lands exactly on the bounds
+            return False
         unit = self.problem._box.unit(point.x)
         goal = tol * np.minimum(unit, np.maximum(np.abs(point.x).max(), 1e-3 * unit))
-        return self.error(point) <= tol and bool((np.abs(step) <= goal).all())
+        return self.relative(point, point.at.d) <= tol and bool((np.abs(step) <= goal).all())
 
     def follow_path(self, point: Point) -> Move | None:
         """Propose the end of a central path: first from near x, then from ever farther off."""
@@ -187,8 +192,8 @@ class Accelerated(Algorithm2):
     def size(self, d: Array) -> float:
         return math.sqrt(self.weights @ d**2 / self.alpha)
 
-    def error(self, point: Point) -> float:
-        return float(np.abs(point.at.d / self.problem._box.unit(point.x)).max())
+    def relative(self, point: Point, step: Array) -> float:
+        return float(np.abs(step / self.problem._box.unit(point.x)).max())
 
     def rescaled(self, x: Array, force: Array, c: Array, region: Polyhedron) -> Point:
         """Split the weights into α and h, and scale each c_i to a multiplier near 1 or below."""
@@ -229,13 +234,13 @@ class Accelerated(Algorithm2):
             if certificate.kkt_residual <= certificate.tol and math.isinf(certificate.gap):
                 return self.record.result("uncertified", certificate.message, certificate)
             return None
-        if self.error(point) <= tol:
+        if self.relative(point, point.at.d) <= tol:
             return self.record.result("converged", certificate.message, certificate)
         what = f"Round-off keeps the residual above tol. {certificate.message}"
         return self.record.result("acceptable", what, certificate)
 
-    def fail(self, point: Point, tol: float, status: str, what: str) -> Result:
-        certificate = check_point(self.problem, point.x, max(1e-6, min(100 * tol, 0.5)))
+    def fail(self, point: Point, status: str, what: str) -> Result:
+        certificate = check_point(self.problem, point.x, 1e-6)
         if math.isinf(certificate.gap):
             what += ". The gap is unbounded at x, so the problem may have no solution"
         return self.record.result(status, what, certificate)

@@ -181,3 +181,8 @@ def test_a_flat_direction_is_found_where_equations_pin_variables_to_a_bound():
     rows = LinearConstraint([[1, 1, -1, 0, 0, 0], [0, 0, 0, 1, 1, 0]], 0, 0)
     problem = vi(lambda x: x * [0, 0, 1, 1, 1, 1] + 1, 6, constraints=rows, bounds=(0, 1))
     assert "left side is 0" in eqref.check_assumptions(problem).condition_2.message
+
+
+def test_a_strong_coupling_to_a_variable_at_its_bound_hides_nothing():
+    problem = vi(lambda x: [x[0] - 1 + 1e7 * x[1], 1e8 - 1e7 * x[0]], 2, bounds=(0, 2))
+    assert eqref.certify(problem, [1, 0]).ok and not eqref.certify(problem, [1.01, 0]).ok
