@@ -106,7 +106,7 @@ def _as_cvxpy(given: Constraint, y: Any) -> list[Any]:
     x = box.inside(np.zeros(y.size), 1.0)
     values, gradients = given.values(x), dense(given.jacobian(x))
     hessians = np.zeros((values.size, y.size, y.size))
-    for j in np.flatnonzero(box.width).tolist():
+    for j in box.free.tolist():
         far = box.clip(x + np.eye(1, y.size, j)[0] * box.unit(x))
         hessians[:, j] = (dense(given.jacobian(far)) - gradients) / (far[j] - x[j])
     hessians *= box.width > 0

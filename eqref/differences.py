@@ -29,6 +29,7 @@ class Box:
 
     def __init__(self, lower: Array, upper: Array) -> None:
         self.lower, self.upper, self.width = lower, upper, upper - lower
+        self.free = np.flatnonzero(self.width)
         self._least_unit = np.where(self.width > 0, np.minimum(self.width, 1.0), 1.0)
         self._finite_width = np.where(np.isfinite(self.width), self.width, 0.0)
         self._is_wide = self._finite_width.max() > 100
@@ -62,7 +63,7 @@ class Box:
     def derivative(self, fun: Function, x: Array, value: Any = None) -> Array:
         """The gradient or Jacobian of ``fun``, to about eleven digits."""
         value = np.asarray(fun(x) if value is None else value)
-        centre = np.tile(value, (x.size, 1))
+        centre = value.reshape(1, -1).repeat(x.size, 0)
         slopes = self.partials(lambda j, t: fun(moved(x, j, t)), x, centre)
         return slopes.T if value.ndim else slopes[:, 0]
 
@@ -74,47 +75,48 @@ class Box:
         Nothing can be learnt about a fixed variable: its row is zero.
         """
         require_dense(x.size, "A derivative by finite differences")
-        slopes, error = np.zeros(centre.shape), np.full(centre.shape, np.inf)
-        step, widest = 1e-3 * self.unit(x), self.width / 5
-        factor = np.zeros(x.size)
-        j = np.flatnonzero(self.width)
-        for attempt in range(9):
-            if not j.size:
+        slopes, j = np.zeros(centre.shape), self.free
+        if not j.size:
+            return slopes
+        step = 1e-3 * self.unit(x)[j, None]
+        slopes[j], error, bend, faint = self._stencil(along, x, centre, j, step)
+        rough = (bend > 1e-9).any(1)
+        again, factor = rough | faint.any(1), np.where(rough, 0.1, 30.0)[:, None]
+        for attempt in range(8):
+            if not again.any():
                 break
-            h = np.minimum(step[j], widest[j])[:, None]
-            slope, second, third, fourth, size = self._stencil(along, x, centre, j, h)
-            bend = fourth + third * (third / size)
-            estimate = (bend + 1e-15 * size) / h
-            better = estimate < error[j]
-            slopes[j] = np.where(better, slope / h, slopes[j])
-            error[j] = np.minimum(estimate, error[j])
-            rough = (bend > np.where(better, 1e-9, 1e-4) * size).any(1)
-            signal = np.abs(slope) + 1e3 * second
-            faint = (better & (signal > 0) & (signal < 1e-6 * size)).any(1)
-            if not attempt:
-                factor[j] = np.where(rough, 0.1, 30.0)
-            j = j[np.where(factor[j] < 1, rough, faint & ~rough & (attempt < 4))]
-            step *= factor
+            j, error, factor, step = j[again], error[again], factor[again], (step * factor)[again]
+            slope, new_error, bend, faint = self._stencil(along, x, centre, j, step)
+            better = new_error < error
+            slopes[j], error = np.where(better, slope, slopes[j]), np.minimum(new_error, error)
+            rough = (bend > np.where(better, 1e-9, 1e-4)).any(1)
+            again = np.where(
+                factor[:, 0] < 1, rough, (faint & better).any(1) & ~rough & (attempt < 3)
+            )
         return slopes
 
-    def _stencil(
-        self, along: Function, x: Array, centre: Array, j: Any, h: Array
-    ) -> tuple[Array, ...]:
+    def _stencil(self, along: Function, x: Array, centre: Array, j: Any, step: Array) -> Any:
+        """The slopes, their errors, the relative bending, and where round-off drowns them."""
         at, low, high = x[j, None], self.lower[j, None], self.upper[j, None]
-        node = np.minimum(np.maximum(np.ceil(4 - (high - at) / h), 2), (at - low) / h)
-        k = node[:, 0].astype(int)
+        h = np.minimum(step, (high - low) / 5)
+        k = np.minimum(np.maximum(np.ceil(4 - (high - at) / h), 2), (at - low) / h)[:, 0].astype(
+            int
+        )
         nodes = np.minimum(np.maximum(at + h * _OFFSETS[k], low), high).tolist()
         values = np.array([along(i, t) for i, row in zip(j.tolist(), nodes) for t in row])
         values = values.reshape(j.size, 4, -1)
-        slope, *higher = (_WEIGHTS[k] @ (values - centre[j, None])).swapaxes(0, 1)
-        return slope, *np.abs(higher), np.abs(values).max(1) + 1e-300
+        differences = (_WEIGHTS[k] @ (values - centre[j, None])).swapaxes(0, 1)
+        size = np.abs(values).max(1) + 1e-300
+        first, second, third, fourth = np.abs(differences) / size
+        bend, signal = fourth + third * third, first + 1e3 * second
+        return differences[0] / h, (bend + 1e-15) * size / h, bend, (signal > 0) & (signal < 1e-6)
 
     def rough_jacobian(self, fun: Function, x: Array, value: Array, step: float = 1e-6) -> Array:
         """A Jacobian by forward differences: about five digits, enough for a Newton matrix."""
         require_dense(x.size, "A Jacobian by finite differences")
         columns, visible = np.zeros((x.size, value.size)), 1e-8 * np.abs(value).max()
         targets = [self._nudged(x, size * self.unit(x)) for size in (step, 1e-4, 1e-2)]
-        for j in np.flatnonzero(self.width).tolist():
+        for j in self.free.tolist():
             for target in targets:
                 change = fun(moved(x, j, target[j])) - value
                 if np.abs(change).max() >= visible:

@@ -138,7 +138,7 @@ class Checked:
         self.name, self.fun, self.shape = name, fun, shape
 
     def __call__(self, *points: Array) -> Any:
-        raw = self.fun(*[point.copy() for point in points])
+        raw = self.fun(*map(np.ndarray.copy, points))
         if isinstance(raw, float) and math.isfinite(raw) and self.shape in ((), (1,)):
             return np.array([raw]) if self.shape else raw
         value = self._convert(raw, points)

@@ -35,7 +35,7 @@ class CentralPath:
     def __init__(self, problem: Problem, matrix: NewtonMatrix, weights: Array, x: Array) -> None:
         self.problem, self.matrix, self.x = problem, matrix, x
         _, region = problem._linearize(x)
-        self.free = np.flatnonzero(problem._box.width)
+        self.free = problem._box.free
         self.unit = weights[self.free] ** -0.5
         self.factor = inverse_row_norms(region.rows, weights**-0.5)
         # Each finite limit of a row or of a free variable is one scaled g <= 0, or g = 0.

@@ -51,7 +51,7 @@ class Accelerated(Algorithm2):
         self.callback, self.deadline, self.bar = callback, time.monotonic() + time_limit, bar
         self.matrix, self.rng = NewtonMatrix(problem), np.random.default_rng(0)
         self.weights = self.c_scale = np.zeros(0)
-        self.best = math.inf
+        self.best, self.c_size = math.inf, np.zeros(())
         self.rescalings = self.paths = self.refusals = 0
         self.descending: Gap | None = None  # Algorithm 2's own subproblem, while it has the lead
 
@@ -79,7 +79,7 @@ class Accelerated(Algorithm2):
             try:
                 point, t, kind = move or self.fall_back(point)
             except EqrefError as error:
-                if error.status in ("infeasible", "time_limit", "diverged"):
+                if error.status in ("time_limit", "diverged"):
                     raise
                 if is_stuck and (result := self.succeed(point, tol)):
                     return result
@@ -98,17 +98,21 @@ class Accelerated(Algorithm2):
         """A step of Algorithm 2, unless a path is due and its end is accepted."""
         self.refusals += 1
         if self.refusals == 2:
-            find_feasible(self.problem, point.x)  # raises if C is empty
+            self.require_nonempty(point)
         is_due = self.refusals >= 2 ** (self.paths + 1)
         return (is_due and self.follow_path(point)) or self.descend(point)
 
     def last_resort(self, point: Point) -> Move | None:
         """Algorithm 2 cannot go on, so try the paths that are left."""
-        find_feasible(self.problem, point.x)
+        self.require_nonempty(point)
         while self.paths < MAX_PATHS:
             if move := self.follow_path(point):
                 return move
         return None
+
+    def require_nonempty(self, point: Point) -> None:
+        """Raise if C is empty by more than the round-off in c."""
+        find_feasible(self.problem, point.x, -1e-9 * self.c_size)
 
     def accept(self, x: Array) -> Point | None:
         """The safeguard."""
@@ -186,6 +190,7 @@ class Accelerated(Algorithm2):
 
     def solved(self, x: Array, force: Array, c: Array, region: Polyhedron) -> Point:
         self.record.nsub += 1
+        self.c_size = np.maximum(self.c_size, np.abs(c))
         at = as_gap(x, c, solve_affine(self.problem, x, force, self.weights, region))
         return Point(x, force, region, at, self.size(at.d))
 
@@ -241,6 +246,8 @@ class Accelerated(Algorithm2):
 
     def fail(self, point: Point, status: str, what: str) -> Result:
         certificate = check_point(self.problem, point.x, 1e-6)
+        if status == "infeasible":  # which require_nonempty did not confirm
+            status, what = "stalled", "The tangents of c leave no room: C may have no Slater point"
         if math.isinf(certificate.gap):
             what += ". The gap is unbounded at x, so the problem may have no solution"
         return self.record.result(status, what, certificate)

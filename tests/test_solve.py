@@ -235,3 +235,11 @@ def test_no_solution(problem):
 def test_a_stationary_point_of_a_nonconvex_problem_is_no_success(problem, x0):
     result = eqref.solve(problem, x0)
     assert result.status == "uncertified" and "not convex" in result.message
+
+
+def test_a_set_with_no_interior_is_not_called_empty():
+    def c(x):  # zero at the origin alone, and lost in round-off near it
+        return 10 * (1 + 0.15 * x[0] ** 4) + 15 * (1 + x.sum() ** 4) - 25
+
+    result = eqref.solve(vi(lambda x: x - [3, 4], 2, constraints=c, bounds=(0, 100)), [2, 1])
+    assert result.status != "infeasible" and np.abs(result.x).max() < 0.05
