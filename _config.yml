@@ -27,8 +27,8 @@ sphinx:
     autodoc_typehints: none
     autodoc_member_order: bysource
     autodoc_preserve_defaults: true
-    napoleon_use_ivar: true
-    napoleon_preprocess_types: false
+    napoleon_use_param: false
+    napoleon_custom_sections: [[Attributes, params_style]]
     html_static_path: [chapters/_static]
     html_css_files: [book.css]
     html_theme_options:

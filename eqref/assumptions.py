@@ -68,7 +68,7 @@ class Assumptions(Table):
 
     @property
     def ok(self) -> bool:
-        """Whether all that Theorems 3.2 and 3.3 ask for passed: everything but (5)."""
+        """Whether all that Theorems 3.2 and 3.3 ask for passed, which leaves out (5)."""
         return all(getattr(self, f.name) for f in fields(self) if f.name != "condition_5")
 
     def __bool__(self) -> bool:

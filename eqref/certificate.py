@@ -68,7 +68,7 @@ def certify(problem: Problem, x: ArrayLike, *, tol: float = 1e-6) -> Certificate
     most ``tol``, and a few samples find f(x, ·) and the binding c_i above their tangents, as
     convexity demands. Outside the bounds, functions are evaluated at the nearest point within them.
 
-    The unit of x_j is |x_j|, but at least min(1, w), where w is the distance between its bounds,
+    The unit of x_j is its magnitude, but at least min(1, w), where w is the distance between its bounds,
     and at least min(w, ‖x‖∞) / 100 if w is finite. So give bounds to variables far from size 1.
 
     The bound on the gap is that of the linear program max {<F(x), x - y> : y in P(x)}. It is

@@ -318,8 +318,8 @@ def null_step_method(
         In (0, η). The default is η / 5.
     tol : float
         Applies to ‖d‖₂ at α_0.
-
-    The other parameters are those of `algorithm1`.
+    gamma, p, rho, maxiter, h
+        As in `algorithm1`.
 
     Examples
     --------

@@ -80,13 +80,16 @@ def targets(results, times):
         at_most("chain, n = 100,000: peak memory", (results["memory"] or np.nan) / 1e9, 2, " GB"),
         at_most("chain: time at n = 100,000 over that at 10,000", large / small, 20, "×"),
         at_most(
-            "one 2-D subproblem, with derivatives", 1e3 * results["subproblem"]["exact"], 0.1, " ms"
+            "one 2-D subproblem, with derivatives",
+            1e3 * results["subproblem"]["exact"],
+            0.1,
+            "\xa0ms",
         ),
         at_most(
             "the same, with finite differences",
             1e3 * results["subproblem"]["differences"],
             0.1,
-            " ms",
+            "\xa0ms",
         ),
     ]
     return table(["measure", "target", "result", "verdict"], rows)

@@ -32,7 +32,7 @@ CASES = [
     (Cournot, 50, [*OURS, "solve, costs only", *NEWTON, "extragradient", "nashopt"]),
     (Chain, 1000, [*OURS, "IPOPT"]),
     (Chain, 10_000, [*OURS, "IPOPT"]),
-    (Chain, 100_000, ["solve"]),
+    (Chain, 100_000, OURS),
 ]
 
 
