@@ -1,6 +1,7 @@
 """An independent check of a claimed solution. It uses no subproblem, multiplier or α of a run."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -33,9 +34,10 @@ class Certificate(Table):
         one unit, so the residual is free of the units of f and c. If the same ratio is larger
         for a move straight against the error, as in a stiff problem, that one is reported.
     gap : float
-        An upper bound on the true gap, sup {-f(x, y) : y in C}, in the units of f. Towards a
-        missing bound, a slope within ``tol`` counts over one unit of x, and a steeper one makes
-        the bound infinite.
+        An upper bound on the true gap, sup {-f(x, y) : y in C}, in the units of f. Where a
+        missing bound leaves the linear program of `certify` unbounded, or n is above 2,000, it
+        is local: a slope within ``tol`` counts over one unit of x, and a steeper one makes it
+        infinite.
     gains : ndarray or None
         For a game, the cost that each player can save by deviating alone. At an infeasible
         point it can be negative, or NaN if the player has no feasible move. Only `certify`
@@ -68,11 +70,13 @@ def certify(problem: Problem, x: ArrayLike, *, tol: float = 1e-6) -> Certificate
     most ``tol``, and a few samples find f(x, ·) and the binding c_i above their tangents, as
     convexity demands. Outside the bounds, functions are evaluated at the nearest point within them.
 
-    The unit of x_j is its magnitude, but at least min(1, w), where w is the distance between its bounds,
-    and at least min(w, ‖x‖∞) / 100 if w is finite. So give bounds to variables far from size 1.
+    The unit of x_j is its magnitude, kept between min(1, w) and about w, where w is the distance
+    between its bounds; it is at least min(w, ‖x‖∞) / 100 if w is finite. So give bounds to a
+    variable that is far from size 1, or whose size is far above the range that matters.
 
     The bound on the gap is that of the linear program max {<F(x), x - y> : y in P(x)}. It is
     computed from multipliers by weak duality, so it holds whatever the LP solver's accuracy.
+    See `Certificate` for what it means if bounds are missing.
 
     Examples
     --------
@@ -92,7 +96,9 @@ def certify(problem: Problem, x: ArrayLike, *, tol: float = 1e-6) -> Certificate
         message, stakes = certificate.message, np.abs(problem._F(x)) @ problem._box.unit(x)
         if certificate.kkt_residual > tol and (np.abs(gains) <= tol**1.5 * stakes).all():
             message += " Yet no player gains: this may be an equilibrium that is not variational."
-        certificate = replace(certificate, gains=np.array(gains), message=message)
+        certificate = replace(
+            certificate, gains=np.minimum(gains, max(certificate.gap, 0)), message=message
+        )
     return certificate
 
 
@@ -105,6 +111,7 @@ def check_point(problem: Problem, given: Array, tol: float) -> Certificate:
     excess, outside = np.maximum(low, -high), np.abs(given - x)
     violation = max(0.0, float(outside.max()), float(excess.max(initial=0)))
     is_feasible = (excess <= reach).all() and (outside <= tol * unit).all()
+    is_feasible = is_feasible and not _is_near_a_pole(problem, x, c, rows, tol)
 
     # The directions that the active constraints allow, and the best multipliers for them.
     cone = Polyhedron(
@@ -114,7 +121,9 @@ def check_point(problem: Problem, given: Array, tol: float) -> Certificate:
         np.where(lower >= -tol * unit, 0, -np.inf),
         np.where(upper <= tol * unit, 0, np.inf),
     )
-    sensitivity = _sensitivity(problem, x, force, region, c.size)
+    # A short probe is not fooled by a steep F, but the noise of differences needs a long one.
+    probe = 1e-3 if problem._is_differenced() else min(1e-3, max(10 * tol, 1e-7))
+    sensitivity = _sensitivity(problem, x, force, region, c.size, probe)
     active = (cone.low == 0) | (cone.high == 0)
     guess = (abs(rows) @ np.abs(force * unit**2)) * inverse_row_norms(rows, unit) ** 2
     weights = 1 / sensitivity(guess * active)
@@ -124,11 +133,12 @@ def check_point(problem: Problem, given: Array, tol: float) -> Certificate:
         slope, scale = force + multipliers @ rows, sensitivity(multipliers)
         error = slope + _signed(-slope, cone.lower, cone.upper)
         residual = float(np.abs(error / scale).max())
-        if 0 < residual <= tol:
-            change = _change_against(problem, x, error, force, rows, multipliers[: c.size])
+        if 0 < residual <= tol:  # in a stiff problem, only a move against the error shows it
+            push = error * unit / np.abs(error * unit).max()
+            change = _change(problem, x, -probe * unit * push, force, rows, multipliers[: c.size])
+            allowed = change / probe + 1e-4 * np.abs(force) + 1e-8 * scale * np.abs(push)
             counted = unit * (error == slope)  # leave out what a bound takes up
-            along = (np.abs(error) @ unit) / ((change + 1e-8 * scale) @ counted)
-            residual = max(residual, float(along))
+            residual = max(residual, float(np.abs(error) @ unit / (allowed @ counted + 1e-300)))
         fits.append((residual, multipliers, tol * scale))
         if residual <= tol:
             break
@@ -141,16 +151,34 @@ def check_point(problem: Problem, given: Array, tol: float) -> Certificate:
         limits = np.where(multipliers > 0, high, np.where(multipliers < 0, low, 0))
         return float(np.abs(slope) @ room + multipliers @ limits)
 
-    gap = bound(multipliers)
-    if is_feasible and residual <= tol:
+    gap, passes = bound(multipliers), is_feasible and residual <= tol
+    is_box = np.isfinite(problem._box.width).all()
+    if not passes or (not is_box and x.size <= 2000):
+        best = _lp_multipliers(force, region, unit)
+        gap = gap if best is None else bound(_signed(best, low, high))
+    if passes:
         fault = _convexity_fault(problem, x, force, c, rows, multipliers, slack)
         gap = math.inf if fault else gap
     else:
-        gap = min(gap, bound(_signed(_lp_multipliers(force, region, unit), low, high)))
         fault = f"The KKT residual is {residual:.2g}, above {tol:g}."
         fault = fault if is_feasible else f"The point violates a constraint by {violation:.2g}."
     message = fault or f"The point is feasible and meets the KKT conditions to within {tol:g}."
     return Certificate(not fault, violation, residual, gap, None, tol, message)
+
+
+def _is_near_a_pole(problem: Problem, x: Array, c: Array, rows: Matrix, tol: float) -> bool:
+    """Near a pole, as of -log x at 0, the tangent of a violated c_i makes C look close.
+
+    A short move downhill gives that away: c_i falls, yet its new tangent puts C farther off.
+    """
+    if c.max(initial=0) <= 0:
+        return False
+    i, unit = c.argmax(), problem._box.unit(x)
+    near = problem._box.clip(x - min(10 * tol, 0.1) * unit * np.sign(dense(rows[[i]])[0]))
+    with suppress(EqrefError):
+        if 0 < (value := problem._c(near)[i]) < c[i]:
+            return bool(value > tol * (abs(problem._c_jac(near)) @ unit)[i])
+    return False
 
 
 def _signed(multipliers: Array, low: Array, high: Array) -> Array:
@@ -158,40 +186,37 @@ def _signed(multipliers: Array, low: Array, high: Array) -> Array:
     return np.where(np.isfinite(np.where(multipliers > 0, high, low)), multipliers, 0.0)
 
 
-def _sensitivity(problem: Problem, x: Array, force: Array, region: Polyhedron, m: int) -> Function:
+def _sensitivity(
+    problem: Problem, x: Array, force: Array, region: Polyhedron, m: int, probe: float
+) -> Function:
     """Multipliers -> how much each entry of the KKT equation changes over one unit of x."""
     box, rng = problem._box, np.random.default_rng(0)
     unit, size = box.unit(x), abs(region.rows)
     of_force, of_rows = 1e-4 * np.abs(force), []  # the terms' own size allows for their round-off
-    step = 1e-3 * unit * rng.uniform(0.5, 1, x.size)
+    step = probe * unit * rng.uniform(0.5, 1, x.size)
     for signs in (1.0, np.where(np.arange(x.size) % 2, 1.0, -1.0)):
         step = step * signs
         near = box.clip(x + np.where(box.clip(x + 2 * step) == x + 2 * step, step, -step))
-        of_force += 500 * np.abs(problem._F(near) - force)
-        of_rows += [abs(problem._c_jac(near) - region.rows[:m])] if m else []
+        with suppress(EqrefError):  # a probe off a function's domain only makes the check stricter
+            of_force += np.abs(problem._F(near) - force) / (2 * probe)
+            of_rows += [abs(problem._c_jac(near) - region.rows[:m]) / (2 * probe)] if m else []
 
     def sensitivity(multipliers: Array) -> Array:
         weights = np.abs(multipliers)
-        total = of_force + 1e-4 * weights @ size + sum(500 * weights[:m] @ r for r in of_rows)
+        total = of_force + 1e-4 * weights @ size + sum(weights[:m] @ r for r in of_rows)
         return np.maximum(total, 1e-8 * (total * unit).max() / unit + 1e-300)
 
     return sensitivity
 
 
-def _change_against(
-    problem: Problem, x: Array, error: Array, force: Array, rows: Matrix, of_c: Array
-) -> Array:
-    """How much the KKT equation changes over one unit of a move against its error.
-
-    In a stiff problem most other moves change it so greatly that a real error looks small.
-    """
-    unit = problem._box.unit(x)
-    push = error * unit
-    near = problem._box.clip(x - 1e-3 * unit * (push / np.abs(push).max()))
-    change = np.abs(problem._F(near) - force)
-    if of_c.any():
-        change += of_c @ abs(problem._c_jac(near) - rows[: of_c.size])
-    return 1e3 * change + 1e-4 * np.abs(force)
+def _change(problem: Problem, x: Array, d: Array, force: Array, rows: Matrix, of_c: Array) -> Array:
+    """How much each entry of the KKT equation changes in the move d."""
+    near, change = problem._box.clip(x + d), np.zeros(x.size)
+    with suppress(EqrefError):  # as in _sensitivity
+        change += np.abs(problem._F(near) - force)
+        if of_c.any():
+            change += of_c @ abs(problem._c_jac(near) - rows[: of_c.size])
+    return change
 
 
 def _least_squares(force: Array, cone: Polyhedron, weights: Array) -> Array:
@@ -211,11 +236,12 @@ def _least_deviations(force: Array, cone: Polyhedron, weights: Array) -> Array:
     """The multipliers with the least weighted sum of errors are the duals of an LP."""
     unit = weights / weights.max()
     lower, upper = np.maximum(cone.lower, -unit), np.minimum(cone.upper, unit)
-    return _lp_multipliers(force, cone._replace(lower=lower, upper=upper), unit)
+    found = _lp_multipliers(force, cone._replace(lower=lower, upper=upper), unit)
+    return np.zeros(cone.low.size) if found is None else found
 
 
-def _lp_multipliers(force: Array, region: Polyhedron, unit: Array) -> Array:
-    """The row multipliers of min <force, d> over the region, by HiGHS; zero if there are none."""
+def _lp_multipliers(force: Array, region: Polyhedron, unit: Array) -> Array | None:
+    """The row multipliers of min <force, d> over the region, by HiGHS, if it has a minimum."""
     multipliers, size = np.zeros(region.low.size), np.abs(force * unit).max()
     above, below = np.flatnonzero(region.high < np.inf), np.flatnonzero(region.low > -np.inf)
     if not (size and above.size + below.size):
@@ -230,9 +256,10 @@ def _lp_multipliers(force: Array, region: Polyhedron, unit: Array) -> Array:
         method="highs-ipm" if force.size > 2000 else "highs",
         options={"presolve": False, "dual_feasibility_tolerance": 1e-10},
     )
-    if found.status == 0:
-        multipliers[above] -= found.ineqlin.marginals[: above.size]
-        multipliers[below] += found.ineqlin.marginals[above.size :]
+    if found.status != 0:
+        return None
+    multipliers[above] -= found.ineqlin.marginals[: above.size]
+    multipliers[below] += found.ineqlin.marginals[above.size :]
     return multipliers * factor * size
 
 

@@ -40,7 +40,7 @@ class Box:
     def unit(self, x: Array) -> Array:
         """The length that errors in x_j are compared with; `certify` documents the rule."""
         size = np.abs(x)
-        unit = np.maximum(size, self._least_unit)
+        unit = np.maximum(np.minimum(size, self.width + 1e-3 * size), self._least_unit)
         if self._is_wide:
             unit = np.maximum(unit, 1e-2 * np.minimum(self._finite_width, size.max()))
         return unit

@@ -37,5 +37,5 @@ def gain(problem: Problem, x: Array, cost: Function, own: slice, tol: float) -> 
         constraints={"type": "ineq", "fun": lambda z: margins(z) + allowed},
         options={"ftol": 1e-12, "maxiter": 200},
     )
-    saved = [now - cost(play(z)) for z in (start, found.x) if margins(z).min() >= -2 * tol]
-    return max(saved, default=math.nan)
+    feasible = [z for z in (start, found.x) if (margins(z) + allowed).min() >= -1e-10]
+    return max((now - cost(play(z)) for z in feasible), default=math.nan)

@@ -22,6 +22,9 @@ class VariationalInequality(Problem):
     def _F(self, x: Array) -> Array:
         return self._map(x)
 
+    def _is_differenced(self) -> bool:
+        return False
+
     def _f(self, x: Array, y: Array) -> float:
         return float(self._F(x) @ (y - x))
 
@@ -67,6 +70,9 @@ class Game(Problem):
 
     def _F(self, x: Array) -> Array:
         return self._grad(x) if self._grad else self._grad_y(x, x)
+
+    def _is_differenced(self) -> bool:
+        return not self._grad
 
     def _grad_x(self, x: Array, y: Array) -> Array:
         if not self._grad:
@@ -211,8 +217,10 @@ def saddle_point(
 
     def own_gradients(x: Array) -> Array:
         assert grad
-        of_u, of_v = grad(x[:k], x[k:])
-        return np.append(of_u, np.negative(of_v))
+        pair = grad(x[:k], x[k:])
+        if not hasattr(pair, "__len__") or len(pair) != 2:
+            raise ValueError("grad must return a pair: the gradient in u and the gradient in v")
+        return np.append(pair[0], np.negative(pair[1]))
 
     return Game(costs, both, grad and own_gradients, constraints, bounds, None)
 

@@ -141,6 +141,8 @@ def history(
     >>> eqref.plot.history(result, quantity="error", solution=[0, 0]).get_xlabel()
     'iteration $k$'
     """
+    if not all(isinstance(result, Result) for result in results):
+        raise TypeError("pass each Result as an argument of its own, as in history(*results)")
     if quantity not in _QUANTITIES:
         raise ValueError(f"quantity must be one of {', '.join(_QUANTITIES)}; got {quantity!r}")
     if quantity == "error" and solution is None:
@@ -213,6 +215,8 @@ def _plane(problem: Problem, limits: Any, ax: Axes | None) -> tuple[Axes, Array]
     """The axes, and the rectangle to draw as rows (low, high)."""
     if problem.n != 2:
         raise ValueError(f"this picture needs two variables; got n = {problem.n}")
+    if limits is not None and np.shape(limits) != (2, 2):
+        raise ValueError(f"limits must be ((left, right), (bottom, top)); got {limits!r}")
     box = problem._box
     window = np.array([box.lower, box.upper] if limits is None else box.clip(np.transpose(limits)))
     if not (np.isfinite(window).all() and (window[0] < window[1]).all()):

@@ -121,15 +121,13 @@ class Problem:
             constraints = () if constraints is None else (constraints,)
         self.constraints = tuple(constraints)
         box = Box(*as_bounds(bounds, n))
-        if symbolic := list(filter(is_cvxpy, self.constraints)):
+        named = {f"constraints[{i}]": item for i, item in enumerate(self.constraints)}
+        if symbolic := {name: item for name, item in named.items() if is_cvxpy(item)}:
             from .symbolic import narrow_bounds
 
             box = narrow_bounds(symbolic, box)
         self._box = box
-        self._given = [
-            read_constraint(f"constraints[{i}]", item, box)
-            for i, item in enumerate(self.constraints)
-        ]
+        self._given = [read_constraint(name, item, box) for name, item in named.items()]
         self._curved = [given for given in self._given if given.fun]
         self._polyhedron = Polyhedron(
             stack([given.A for given in self._given], n),
@@ -189,6 +187,10 @@ class Problem:
 
     def _F(self, x: Array) -> Array:
         return self._grad_y(x, x)
+
+    def _is_differenced(self) -> bool:
+        """Whether F comes from finite differences, and so carries their noise."""
+        return not self._bifunction.given_y
 
     def _jacobian(self, x: Array, force: Array) -> Matrix:
         return self._jac(x) if self._jac else self._box.rough_jacobian(self._F, x, force)

@@ -127,7 +127,10 @@ class Accelerated(Algorithm2):
     def newton(self, point: Point) -> tuple[Point, Array]:
         """The Newton step, zero if there is none; and new weights if the old ones have aged."""
         (x, force, region, at, _), box = point, self.problem._box
-        matrix = self.matrix(x, force, at._solution.row_multipliers)
+        try:
+            matrix = self.matrix(x, force, at._solution.row_multipliers)
+        except EqrefError:  # a difference stepped off a function's domain
+            return point, np.zeros(x.size)
         if self.rescalings < MAX_RESCALINGS:
             weights = choose_weights(self.problem, x, force, matrix)
             if np.abs(np.log10(weights / self.weights)).max() > 1:
@@ -249,7 +252,7 @@ class Accelerated(Algorithm2):
         if status == "infeasible":  # which require_nonempty did not confirm
             status, what = "stalled", "The tangents of c leave no room: C may have no Slater point"
         if math.isinf(certificate.gap):
-            what += ". The gap is unbounded at x, so the problem may have no solution"
+            what += ". The gap is unbounded at x, so there may be no solution, or a kink near x"
         return self.record.result(status, what, certificate)
 
 
@@ -265,7 +268,7 @@ def choose_weights(problem: Problem, x: Array, force: Array, matrix: Matrix) -> 
     for _ in range(4):
         weights = np.maximum((size @ length + length @ size) / (2 * length), least)
         energy = weights * unit**2
-        weights = np.where(energy > 1e-14 * energy.max(), weights, (energy.max() or 1.0) / unit**2)
+        weights = np.where(energy > 1e-30 * energy.max(), weights, (energy.max() or 1.0) / unit**2)
         length = weights**-0.5 if length is unit else np.sqrt(length * weights**-0.5)
     return weights
 
@@ -283,8 +286,8 @@ def solve(
     """Solve an equilibrium problem, with no parameter to tune, and certify the answer.
 
     Each iteration tries a Newton step on the KKT equations and keeps it only if it cuts the best
-    residual so far. Otherwise it takes a step of Algorithm 2, so the paper's convergence under
-    condition (2) is kept. When Newton steps keep failing, the end of an interior path is tried
+    residual so far. Otherwise it takes a step of Algorithm 2, so that under condition (2) the
+    best residual goes to zero. When Newton steps keep failing, the end of an interior path is tried
     under the same test. α and h are chosen from the Jacobian of F.
 
     If that Jacobian is sparse, so is everything else. A problem with a dense one, or one that

@@ -11,13 +11,16 @@ from scipy import sparse
 
 from .constraints import Constraint
 from .differences import Box
-from .inputs import Array, Matrix
+from .inputs import Array, Checked, Matrix
 from .linalg import dense
 
 
-def narrow_bounds(items: list[Any], box: Box) -> Box:
-    """Check that the constraints share one variable, and add its declared sign and bounds."""
-    variables = {v.id: v for item in items for v in item.variables()}
+def narrow_bounds(items: dict[str, Any], box: Box) -> Box:
+    """Check that the constraints share one variable, and add the bounds that CVXPY implies.
+
+    Those are the variable's declared sign and bounds, and domains such as x >= 0 for a logarithm.
+    """
+    variables = {v.id: v for item in items.values() for v in item.variables()}
     sizes = [v.size for v in variables.values()]
     if sizes != [box.lower.size]:
         raise ValueError(
@@ -35,15 +38,24 @@ def narrow_bounds(items: list[Any], box: Box) -> Box:
     low = np.maximum(low, 0 if variable.is_nonneg() else -np.inf)
     high = np.minimum(high, 0 if variable.is_nonpos() else np.inf)
     low, high = np.maximum(box.lower, low), np.minimum(box.upper, high)
+    y = cp.Variable(variable.size)
+    for name, item in items.items():
+        for limit in _written_in(name, item, y).domain:
+            if isinstance(limit, cones.Inequality) and limit.expr.is_affine():
+                A, b = _coefficients(limit.expr, y)
+                A = sparse.coo_array(A)
+                alone = (np.bincount(A.row, A.data != 0)[A.row] == 1) & (A.data != 0)
+                j, a, b = A.col[alone], A.data[alone], b[A.row[alone]]
+                np.maximum.at(low, j[a < 0], -(b / a)[a < 0])
+                np.minimum.at(high, j[a > 0], -(b / a)[a > 0])
     if (low > high).any():
-        raise ValueError("bounds and those of the CVXPY variable together have low > high")
-    return Box(low, high)
+        raise ValueError("bounds and those that the CVXPY constraints imply have low > high")
+    return Box(low + 0.0, high + 0.0)
 
 
-def read_cvxpy(constraint: Constraint, item: Any) -> None:
-    name, box = constraint.name, constraint.box
-    is_equation = isinstance(item, (cones.Equality, cones.Zero))
-    if is_equation or isinstance(item, (cones.Inequality, cones.NonPos)):
+def _written_in(name: str, item: Any, y: Any) -> Any:
+    """The constraint as a vector g(y), for g <= 0 or g = 0. The user's variable is untouched."""
+    if isinstance(item, (cones.Equality, cones.Zero, cones.Inequality, cones.NonPos)):
         given = item.expr
     elif isinstance(item, cones.NonNeg):
         given = -item.expr
@@ -54,15 +66,17 @@ def read_cvxpy(constraint: Constraint, item: Any) -> None:
         raise TypeError(f"{name} is a CVXPY {type(item).__name__}; use <=, >= or == instead")
     if any(parameter.value is None for parameter in given.parameters()):
         raise ValueError(f"{name} has a CVXPY parameter with no value")
-    frozen = {id(parameter): cp.Constant(parameter.value) for parameter in given.parameters()}
+    swap = {id(parameter): cp.Constant(parameter.value) for parameter in given.parameters()}
+    swap |= {id(v): cp.reshape(y, v.shape, order="C") for v in given.variables()}
+    return cp.vec(given.tree_copy(id_objects=swap), order="C")
 
-    def on(y: Any) -> Any:
-        """The expression as a vector, in y; the user's own variable is never touched."""
-        swap = {id(v): cp.reshape(y, v.shape, order="C") for v in given.variables()}
-        return cp.vec(given.tree_copy(id_objects=frozen | swap), order="C")
 
+def read_cvxpy(constraint: Constraint, item: Any) -> None:
+    name, box = constraint.name, constraint.box
+    is_equation = isinstance(item, (cones.Equality, cones.Zero))
     variable = cp.Variable(box.lower.size)
-    expression = on(variable)
+    expression = _written_in(name, item, variable)
+    domain = [] if expression.is_pwl() else expression.domain
     if is_equation and not expression.is_affine():
         raise ValueError(f"{name} is a nonlinear equation; only linear equations keep C convex")
     if not expression.is_convex():
@@ -82,14 +96,17 @@ def read_cvxpy(constraint: Constraint, item: Any) -> None:
 
     def fun(x: Array) -> Array:
         variable.save_value(x)
-        return np.array(expression.value, dtype=float)
+        with np.errstate(all="ignore"):
+            if not all(np.max(limit.violation()) <= 1e-12 for limit in domain):
+                return np.full(expression.size, np.nan)  # CVXPY would give 1 / x for x < 0
+            return np.array(expression.value, dtype=float)
 
     def jac(x: Array) -> Matrix:
         jacobian = _jacobian(expression, variable, x)
-        return box.derivative(fun, x) if jacobian is None else jacobian
+        return box.derivative(Checked(name, fun, None), x) if jacobian is None else jacobian
 
     constraint.set_function(fun, None, 0.0, jac)
-    constraint.symbolic = lambda y: on(y) <= 0
+    constraint.symbolic = lambda y: _written_in(name, item, y) <= 0
 
 
 def _jacobian(vector: Any, variable: Any, x: Array) -> Matrix | None:

@@ -186,3 +186,36 @@ def test_a_flat_direction_is_found_where_equations_pin_variables_to_a_bound():
 def test_a_strong_coupling_to_a_variable_at_its_bound_hides_nothing():
     problem = vi(lambda x: [x[0] - 1 + 1e7 * x[1], 1e8 - 1e7 * x[0]], 2, bounds=(0, 2))
     assert eqref.certify(problem, [1, 0]).ok and not eqref.certify(problem, [1.01, 0]).ok
+
+
+@pytest.mark.parametrize("bounds", [None, (49950, 50050)])
+def test_a_steep_map_nearby_hides_nothing(bounds):
+    problem = vi(lambda x: np.exp(x - 5e4) - 1, 1, bounds=bounds)
+    assert eqref.certify(problem, 5e4).ok and not eqref.certify(problem, 49990).ok
+
+
+def test_rows_of_very_different_size():
+    problem = vi(lambda x: [1e15, 1] * (x - [1, 5]), 2, bounds=(0, 10))
+    assert not eqref.certify(problem, [1, 1]).ok
+    assert_allclose(eqref.solve(problem).x, [1, 5])
+
+
+def test_gap_is_global_where_linear_rows_bound_the_set():
+    problem = vi(lambda x: x - 1.0000005, 1, constraints=LinearConstraint([1], -1e6, 1e6))
+    assert eqref.certify(problem, 1).gap == pytest.approx(5e-7 * (1e6 - 1))
+
+
+def test_nobody_gains_where_an_equation_allows_no_move():
+    costs = [lambda x, i=i: x[i] * (10 * i - 100 + x.sum()) for i in range(3)]
+    game = eqref.nash_game(
+        costs, 1, constraints=LinearConstraint([1, 2, 3], 60, 60), bounds=(0, 50)
+    )
+    assert_allclose(eqref.certify(game, [10, 10, 10]).gains, 0, atol=1e-6)
+
+
+def test_a_point_beside_the_pole_of_a_constraint_is_not_feasible():
+    problem = vi(lambda x: x + 3, 1, constraints=lambda x: -np.log(x), bounds=(1e-12, 9))
+    certificate = eqref.certify(problem, 1e-9)
+    assert not certificate.ok and "violates" in certificate.message
+    for x0 in (1e-9, 9):
+        assert eqref.solve(problem, x0).x == pytest.approx([1])

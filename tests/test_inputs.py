@@ -329,3 +329,31 @@ def test_nan_names_the_function_and_the_point_and_keeps_the_run():
 def test_bad_input_names_its_cause(attempt, message):
     with pytest.raises((ValueError, TypeError), match=message):
         attempt()
+
+
+@pytest.mark.parametrize(
+    "constraint",
+    [
+        cp.inv_pos(v) <= 2,
+        cp.power(v, 3) <= 1,
+        cp.sum(cp.log(v + 1)) >= 1,
+        cp.sum(cp.entr(v)) >= 0.5,
+    ],
+)
+def test_the_domain_of_a_cvxpy_atom_is_part_of_the_constraint(constraint):
+    y = cp.Variable(2)
+    same = constraint.expr.tree_copy({id(v): y}) <= 0
+    cp.Problem(cp.Minimize(cp.sum_squares(y - [-3, 2])), [same]).solve()
+    result = eqref.solve(
+        eqref.variational_inequality(lambda x: x - [-3, 2], 2, constraints=constraint)
+    )
+    assert result.success
+    assert_allclose(result.x, y.value, atol=1e-3)
+
+
+def test_a_point_outside_a_cvxpy_domain_is_never_a_solution():
+    problem = eqref.variational_inequality(
+        lambda x: x + 3, 2, constraints=cp.inv_pos(cp.sum(v)) <= 1
+    )
+    assert eqref.solve(problem, [-1, -1]).status == "not_finite"
+    assert_allclose(eqref.solve(problem, [1, 1]).x, [0.5, 0.5])

@@ -137,6 +137,7 @@ AWKWARD = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:overflow encountered in exp")
 @pytest.mark.parametrize("name", AWKWARD)
 def test_awkward_problems(name):
     problem, x0, solution = AWKWARD[name]
