@@ -109,7 +109,8 @@ class Box:
         size = np.abs(values).max(1) + 1e-300
         first, second, third, fourth = np.abs(differences) / size
         bend, signal = fourth + third * third, first + 1e3 * second
-        return differences[0] / h, (bend + 1e-15) * size / h, bend, (signal > 0) & (signal < 1e-6)
+        slopes = differences[0] * (first > 2e-15) / h  # round-off must not give a zero a direction
+        return slopes, (bend + 1e-15) * size / h, bend, (signal > 0) & (signal < 1e-6)
 
     def rough_jacobian(self, fun: Function, x: Array, value: Array, step: float = 1e-6) -> Array:
         """A Jacobian by forward differences: about five digits, enough for a Newton matrix."""

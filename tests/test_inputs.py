@@ -357,3 +357,8 @@ def test_a_point_outside_a_cvxpy_domain_is_never_a_solution():
     )
     assert eqref.solve(problem, [-1, -1]).status == "not_finite"
     assert_allclose(eqref.solve(problem, [1, 1]).x, [0.5, 0.5])
+
+
+def test_a_zero_gradient_on_a_bound_is_estimated_as_zero():
+    problem = nearest(constraints=lambda x: 0.7 * x @ x, bounds=(0, None))
+    assert not problem.c_jac([0, 0]).any()
