@@ -95,7 +95,7 @@ def check_assumptions(
     """
     require_dense(problem.n, "check_assumptions, which compares whole Jacobians,")
     box, samples = problem._box, as_count("samples", samples, 1)
-    centre = box.inside(np.zeros(problem.n), 1.0) if x0 is None else as_point("x0", x0, problem.n)
+    centre = box.start() if x0 is None else as_point("x0", x0, problem.n)
     try:
         centre = project(problem, centre)
     except EqrefError as error:
@@ -195,8 +195,10 @@ def _given(problem: Problem, x: Array, y: Array) -> Iterator[tuple[str, Array, F
         return cost(moved(x, own, z[own]))
 
     if isinstance(problem, Game):
-        for cost, own in problem._players if problem._grad else ():
-            yield "grad", moved(0 * x, own, problem._F(x)[own]), partial(own_cost, cost, own), x
+        if problem._grad:
+            force = problem._F(x)
+            for cost, own in problem._players:
+                yield "grad", moved(0 * x, own, force[own]), partial(own_cost, cost, own), x
     elif not isinstance(problem, VariationalInequality):
         f = problem._bifunction
         if f.given_x:

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from .differences import moved
-from .gains import gain
+from .gains import player_gains
 from .inputs import Array, EqrefError, Function, Matrix, as_point, in_range, show
 from .linalg import dense, inverse_row_norms, scaled, stack
 from .models import Game
@@ -92,8 +92,9 @@ def certify(problem: Problem, x: ArrayLike, *, tol: float = 1e-6) -> Certificate
     certificate = check_point(problem, x, tol)
     if isinstance(problem, Game) and len(problem._players) > 1:
         x = problem._box.clip(x)
-        gains = [gain(problem, x, cost, own, tol) for cost, own in problem._players]
-        message, stakes = certificate.message, np.abs(problem._F(x)) @ problem._box.unit(x)
+        force = problem._F(x)
+        gains = player_gains(problem, x, force, tol)
+        message, stakes = certificate.message, np.abs(force) @ problem._box.unit(x)
         if certificate.kkt_residual > tol and (np.abs(gains) <= tol**1.5 * stakes).all():
             message += " Yet no player gains: this may be an equilibrium that is not variational."
         certificate = replace(

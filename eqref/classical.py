@@ -103,7 +103,7 @@ def _as_cvxpy(given: Constraint, y: Any) -> list[Any]:
     if given.symbolic:
         return [given.symbolic(y)]
     box, rng = given.box, np.random.default_rng(0)
-    x = box.inside(np.zeros(y.size), 1.0)
+    x = box.start()
     values, gradients = given.values(x), dense(given.jacobian(x))
     hessians = np.zeros((values.size, y.size, y.size))
     for j in box.free.tolist():

@@ -70,7 +70,7 @@ class Constraint:
 
     def _move_equations_to_d(self, fun: Checked) -> None:
         """An equation keeps C convex only if it is linear, which a few samples must confirm."""
-        x = self.box.inside(np.zeros(self.box.lower.size), 1.0)
+        x = self.box.start()
         value = fun(x)
         low, high = self._lay_out(value.size)
         rows = self.linear = np.flatnonzero(low == high)

@@ -55,6 +55,10 @@ class Box:
         margin = np.minimum(margin, self.width / 2)
         return self.clip(np.clip(x, self.lower + margin, self.upper - margin))
 
+    def start(self) -> Array:
+        """The default start: the origin, moved off the bounds, where functions may be singular."""
+        return self.inside(np.zeros(self.lower.size), 1.0)
+
     def sample(self, rng: np.random.Generator, x: Array, reach: float) -> Array:
         """Draw uniformly from the part of the box within ``reach`` units of x."""
         radius = reach * self.unit(x)
@@ -99,9 +103,8 @@ class Box:
         """The slopes, their errors, the relative bending, and where round-off drowns them."""
         at, low, high = x[j, None], self.lower[j, None], self.upper[j, None]
         h = np.minimum(step, (high - low) / 5)
-        k = np.minimum(np.maximum(np.ceil(4 - (high - at) / h), 2), (at - low) / h)[:, 0].astype(
-            int
-        )
+        node = np.minimum(np.maximum(np.ceil(4 - (high - at) / h), 2), (at - low) / h)
+        k = node[:, 0].astype(int)
         nodes = np.minimum(np.maximum(at + h * _OFFSETS[k], low), high).tolist()
         values = np.array([along(i, t) for i, row in zip(j.tolist(), nodes) for t in row])
         values = values.reshape(j.size, 4, -1)

@@ -7,16 +7,24 @@ from scipy.optimize import minimize
 
 from .differences import moved
 from .inputs import Array, Function
-from .problem import Problem
+from .models import Game
 
 
-def gain(problem: Problem, x: Array, cost: Function, own: slice, tol: float) -> float:
-    """What one player saves by a best response, found by SciPy's SLSQP in scaled variables."""
-    box, unit = problem._box, problem._box.unit(x)
-    size = np.abs(problem._F(x)[own]) @ unit[own] + 1e-6 * abs(cost(x)) or 1.0
-    rows, low, high, *_ = problem._polyhedron
-    reach = np.concatenate([abs(problem._c_jac(x)) @ unit, *[abs(rows) @ unit] * 2])
+def player_gains(game: Game, x: Array, force: Array, tol: float) -> Array:
+    """What each player saves by a best response to x, where F(x) is ``force``."""
+    unit = game._box.unit(x)
+    reach = np.concatenate([abs(game._c_jac(x)) @ unit, *[abs(game._polyhedron.rows) @ unit] * 2])
     reach += reach == 0
+    return np.array([_gain(game, x, cost, own, force, reach, tol) for cost, own in game._players])
+
+
+def _gain(
+    problem: Game, x: Array, cost: Function, own: slice, force: Array, reach: Array, tol: float
+) -> float:
+    """One best response, by SciPy's SLSQP, with the cost, x and the constraints scaled."""
+    box, unit, now = problem._box, problem._box.unit(x), cost(x)
+    size = np.abs(force[own]) @ unit[own] + 1e-6 * abs(now) or 1.0
+    rows, low, high, *_ = problem._polyhedron
 
     def play(z: Array) -> Array:
         return box.clip(moved(x, own, x[own] + unit[own] * z))
@@ -26,8 +34,9 @@ def gain(problem: Problem, x: Array, cost: Function, own: slice, tol: float) -> 
         every = np.concatenate([-problem._c(y), high - rows @ y, rows @ y - low]) / reach
         return np.append(every[np.isfinite(every)], 1.0)
 
-    start, now = np.zeros(unit[own].size), cost(x)
-    allowed = np.where(margins(start) >= -tol, np.maximum(-margins(start), 0) + 1e-12, 0)
+    start = np.zeros(unit[own].size)
+    at_start = margins(start)
+    allowed = np.where(at_start >= -tol, np.maximum(-at_start, 0) + 1e-12, 0)
     found = minimize(
         lambda z: (cost(play(z)) - now) / size,
         start,

@@ -65,9 +65,8 @@ class CentralPath:
         self, x: Array, values: tuple[Array, Array, Matrix], slack: Array, dual: Array
     ) -> State:
         force, g, rows = values
-        slack = np.where(
-            self.is_inequality & (-g > 0.1 * slack), -g, slack
-        )  # exact where it can be
+        # A slack is made exact where it can be.
+        slack = np.where(self.is_inequality & (-g > 0.1 * slack), -g, slack)
         of_rows, of_bounds = self._gather(self.sign * dual)
         imbalance = self.unit * force[self.free] + of_rows @ rows + of_bounds
         return State(x, force, rows, slack, dual, imbalance, g + slack)

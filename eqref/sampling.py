@@ -75,12 +75,10 @@ class Sampler:
                 least, x, d = values[0], trial, self.basis @ vectors[:, 0]
         for pull in (0.0, 0.01, 0.3):  # further inside, there is room for a longer step
             start = x + pull * (self.mean - x)
-            if steps := [
-                t
-                for t in np.outer(0.1 * 0.5 ** np.arange(12), [1, -1]).flat
-                if self.holds(start + t * d)
-            ]:
-                yield start, self.problem._box.clip(start + steps[0] * d)
+            for t in np.outer(0.1 * 0.5 ** np.arange(12), [1, -1]).flat:
+                if self.holds(start + t * d):
+                    yield start, self.problem._box.clip(start + t * d)
+                    break
 
     def holds(self, x: Array) -> bool:
         return bool((np.abs(project(self.problem, x) - x) <= 1e-10 * (self.high - self.low)).all())

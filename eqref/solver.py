@@ -324,7 +324,7 @@ def solve(
     if not problem._jac:
         require_dense(problem.n, "A Jacobian by finite differences")
     if x0 is None:
-        x0 = problem._box.inside(np.zeros(problem.n), 1.0)
+        x0 = problem._box.start()
     x0 = as_point("x0", x0.x if isinstance(x0, Result) else x0, problem.n)
     display: Any = nullcontext()
     if progress:
