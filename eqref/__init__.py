@@ -7,26 +7,34 @@ import importlib
 from types import ModuleType
 
 from . import examples
-from .assumptions import Assumptions, Check, check_assumptions
-from .certificate import Certificate, certify
-from .classical import classical_gap
-from .descent import algorithm1, algorithm2, null_step_method
-from .inputs import EqrefError
-from .merit import Gap, MultiplierCheck, gap, multiplier_check, penalized_gap
-from .models import convex_program, fixed_point, nash_game, saddle_point, variational_inequality
-from .problem import Problem
-from .qp import project
+from .certificate import Certificate
+from .checks.assumptions import Assumptions, Check, check_assumptions
+from .checks.certify import certify
+from .errors import EqrefError
+from .model.forms import (
+    convex_program,
+    fixed_point,
+    nash_game,
+    saddle_point,
+    variational_inequality,
+)
+from .model.problem import Problem, project
+from .paper.classical import classical_gap
+from .paper.gap import MultiplierCheck, gap, multiplier_check, penalized_gap
+from .paper.methods import algorithm1, algorithm2, null_step_method
+from .paper.subproblem import Gap
 from .result import History, Result
-from .solver import solve
+from .solver.sensitivity import Sensitivity, sensitivity
+from .solver.solve import solve
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Assumptions", "Certificate", "Check", "EqrefError", "Gap", "History", "MultiplierCheck",
-    "Problem", "Result", "algorithm1", "algorithm2", "certify", "check_assumptions",
+    "Problem", "Result", "Sensitivity", "algorithm1", "algorithm2", "certify", "check_assumptions",
     "classical_gap", "convex_program", "examples", "fixed_point", "gap", "multiplier_check",
-    "nash_game", "null_step_method", "penalized_gap", "project", "saddle_point", "solve",
-    "variational_inequality",
+    "nash_game", "null_step_method", "penalized_gap", "project", "saddle_point", "sensitivity",
+    "solve", "variational_inequality",
 ]  # fmt: skip
 
 

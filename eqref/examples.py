@@ -5,15 +5,16 @@ and a ``solution``. Published data come from the public transcriptions named; th
 were not consulted. An "added" box is ours, and does not move the solution.
 """
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
-from .inputs import Array
-from .models import convex_program, nash_game, variational_inequality
-from .problem import Problem
+from .model.bounds import BoundsLike
+from .model.forms import convex_program, nash_game, variational_inequality
+from .model.problem import Problem
+from .numerics.linalg import Array
 
 __all__ = [
     "all_examples",
@@ -106,7 +107,14 @@ def fukushima() -> Problem:
 
 
 def _hock_schittkowski(
-    number: int, Q: Any, q: Any, constant: float, x0: Any, solution: Any, **region: Any
+    number: int,
+    Q: Array,
+    q: Sequence[float],
+    constant: float,
+    x0: ArrayLike,
+    solution: ArrayLike,
+    constraints: object,
+    bounds: BoundsLike,
 ) -> Problem:
     """Minimise x'Qx + q'x + constant."""
     problem = convex_program(
@@ -114,7 +122,8 @@ def _hock_schittkowski(
         len(q),
         grad=lambda x: 2 * Q @ x + q,
         hess=lambda x: 2 * Q,
-        **region,
+        constraints=constraints,
+        bounds=bounds,
     )
     source = f"Hock and Schittkowski, problem {number}, from ampl/global-optimization"
     return _known(problem, f"HS{number}", source, x0, solution)

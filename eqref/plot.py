@@ -7,6 +7,7 @@ figures the look of the book.
 import base64
 import html
 import io
+import json
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
@@ -22,10 +23,11 @@ from matplotlib.patches import Polygon
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from .inputs import Array, EqrefError
-from .linalg import dense
-from .merit import gap
-from .problem import Polyhedron, Problem
+from .errors import EqrefError
+from .model.problem import Problem
+from .numerics.linalg import Array, dense
+from .numerics.sets import Polyhedron
+from .paper.gap import gap
 from .result import Result
 
 __all__ = ["COLORS", "history", "landscape", "paths", "region", "slider"]
@@ -48,7 +50,11 @@ _QUANTITIES = {
 
 
 def region(
-    problem: Problem, x: ArrayLike | None = None, *, limits: Any = None, ax: Axes | None = None
+    problem: Problem,
+    x: ArrayLike | None = None,
+    *,
+    limits: ArrayLike | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw D and C for a problem in two variables, and P(x) if ``x`` is given.
 
@@ -59,31 +65,37 @@ def region(
     ['$D$', '$C$', '$P(x)$', '$x$']
     """
     ax, window = _plane(problem, limits, ax)
-    wide = problem._box.clip(2 * window - window[::-1])  # so that the window's edge is not drawn
-    ax.add_patch(Polygon(_vertices(problem._polyhedron, wide), fill=False, ec="0.4", label="$D$"))
-    u, v, c = _on_grid(lambda z: problem._c(z).max(initial=-1), window, 101)
+    wide = problem.model.box.clip(
+        2 * window - window[::-1]
+    )  # so that the window's edge is not drawn
+    ax.add_patch(Polygon(_vertices(problem.model.C.D, wide), fill=False, ec="0.4", label="$D$"))
+    u, v, c = _on_grid(lambda z: problem.model.C.c(z).max(initial=-1), window, 101)
     if c.min() < 0:
-        inside = Polygon(_vertices(problem._polyhedron, window), transform=ax.transData)
+        inside = Polygon(_vertices(problem.model.C.D, window), transform=ax.transData)
         ax.contourf(u, v, c, [c.min(), 0], colors=["0.86"], zorder=0).set_clip_path(inside)
         if c.max() > 0:
             ax.contour(u, v, c, [0], colors="0.3", linewidths=1).set_clip_path(inside)
     ax.fill([], [], fc="0.86", ec="0.3", label="$C$")
     if x is not None:
-        x = problem._point(x)
-        corners = _vertices(problem._linearize(x)[1].seen_from(-x), wide)
+        x = problem.model.C.point(x)
+        corners = _vertices(problem.model.C.linearize(x)[1].seen_from(-x), wide)
         ax.add_patch(Polygon(corners, fc="#56B4E933", ec="#3a93c9", lw=1.5, label="$P(x)$"))
         ax.plot(*x, "o", color="black", label="$x$", zorder=5)
     return ax
 
 
-def paths(*results: Result, ax: Axes | None = None, **style: Any) -> Axes:
-    """Draw the iterates of runs in two variables. ``style`` goes to ``Axes.plot``."""
+def paths(*results: Result | ArrayLike, ax: Axes | None = None, **style: Any) -> Axes:
+    """Draw the iterates of runs in two variables. ``style`` goes to ``Axes.plot``.
+
+    A run is a `Result`, or an array with one row for each iterate, as from a method of your own.
+    """
     ax = ax or plt.subplots()[1]
     for result in results:
-        if result.x.size != 2:
-            raise ValueError(f"paths needs two variables; got n = {result.x.size}")
-        (line,) = ax.plot(*result.history.x.T, **_style(result, {"marker": ".", "ms": 5} | style))
-        ax.plot(*result.history.x[0], "o", color=line.get_color(), mfc="white")
+        x = _iterates(result)
+        if x.shape[1] != 2:
+            raise ValueError(f"paths needs two variables; got n = {x.shape[1]}")
+        (line,) = ax.plot(*x.T, **_style(result, {"marker": ".", "ms": 5} | style))
+        ax.plot(*x[0], "o", color=line.get_color(), mfc="white")
     ax.set(xlabel="$x_1$", ylabel="$x_2$")
     return ax
 
@@ -95,7 +107,7 @@ def landscape(
     epsilon: float | None = None,
     p: float = 2,
     points: int = 61,
-    limits: Any = None,
+    limits: ArrayLike | None = None,
     colorbar: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
@@ -116,7 +128,7 @@ def landscape(
     norm = TwoSlopeNorm(0, 1.3 * low or -1, 1.1 * high)
     filled = ax.contourf(u, v, values, levels, cmap="PuOr", norm=norm)
     ax.contour(filled, colors="0.5", linewidths=0.3)
-    *_, c = _on_grid(lambda z: problem._c(z).max(initial=-1), window, points)
+    *_, c = _on_grid(lambda z: problem.model.C.c(z).max(initial=-1), window, points)
     if c.min() < 0 < c.max():
         ax.contour(u, v, c, [0], colors="black", linewidths=1)
     if colorbar:
@@ -126,41 +138,82 @@ def landscape(
 
 
 def history(
-    *results: Result,
+    *results: Result | ArrayLike,
     quantity: str = "residual",
     solution: ArrayLike | None = None,
+    against: str | ArrayLike = "iteration",
     ax: Axes | None = None,
     **style: Any,
 ) -> Axes:
-    """Plot one quantity against the iteration, on a logarithmic scale that omits values <= 0.
+    """Plot one quantity along runs, on a logarithmic scale that omits values <= 0.
 
     ``quantity`` is "residual", "psi", "alpha", "epsilon", "step", or "error", which is the
-    distance from ``solution``. ``style`` goes to ``Axes.plot``.
+    distance from ``solution``. ``against`` is "iteration", or "work" for the subproblems and
+    Newton systems solved. ``style`` goes to ``Axes.plot``.
+
+    For a method of your own, pass an array with one row for each iterate, with
+    ``quantity="error"``. ``against`` may then be an array with the work done up to each row.
 
     >>> result = eqref.algorithm2(eqref.examples.example_2_1(), [1, 0.5])
     >>> eqref.plot.history(result, quantity="error", solution=[0, 0]).get_xlabel()
     'iteration $k$'
     """
-    if not all(isinstance(result, Result) for result in results):
-        raise TypeError("pass each Result as an argument of its own, as in history(*results)")
     if quantity not in _QUANTITIES:
         raise ValueError(f"quantity must be one of {', '.join(_QUANTITIES)}; got {quantity!r}")
     if quantity == "error" and solution is None:
         raise ValueError('quantity="error" needs the solution')
+    curves = [_curve(result, quantity, solution, against) for result in results]
     ax = ax or plt.subplots()[1]
     if quantity in ("alpha", "epsilon"):
         style = {"drawstyle": "steps-post"} | style
-    for result in results:
-        past = result.history
-        if quantity == "error":
-            k, values = past.kept, np.linalg.norm(past.x - np.asarray(solution), axis=1)
-        else:
-            k, values = np.arange(len(past)), getattr(past, quantity)
+    for result, (k, values) in zip(results, curves):
         ax.plot(k, np.where(values > 0, values, np.nan), **_style(result, style))
-    ax.set(xlabel="iteration $k$", ylabel=_QUANTITIES[quantity], yscale="log")
+    by_iteration = isinstance(against, str) and against == "iteration"
+    ax.set(
+        xlabel="iteration $k$" if by_iteration else "work",
+        ylabel=_QUANTITIES[quantity],
+        yscale="log",
+    )
     if ax.get_xscale() == "linear":
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     return ax
+
+
+def _curve(
+    result: Result | ArrayLike, quantity: str, solution: ArrayLike | None, against: str | ArrayLike
+) -> tuple[Array, Array]:
+    x, past = _iterates(result), result.history if isinstance(result, Result) else None
+    count = len(x) if past is None else len(past)
+    if not isinstance(against, str):
+        axis = np.asarray(against, dtype=float)
+    elif against == "iteration":
+        axis = np.arange(count, dtype=float)
+    elif against == "work" and past is not None:
+        axis = past.work.astype(float)
+    else:
+        raise ValueError(
+            'against must be "iteration", an array of the work, or for a Result "work"'
+        )
+    if axis.shape != (count,):
+        raise ValueError(f"against needs one entry for each of the {count} rows; got {axis.shape}")
+    if quantity == "error":
+        errors = np.linalg.norm(x - np.asarray(solution), axis=1)
+        return axis if past is None else axis[past.kept], errors
+    if past is None:
+        raise ValueError('an array of iterates can only be drawn with quantity="error"')
+    return axis, getattr(past, quantity)
+
+
+def _iterates(result: Result | ArrayLike) -> Array:
+    if isinstance(result, Result):
+        return result.history.x
+    with suppress(TypeError, ValueError):
+        if (x := np.asarray(result, dtype=float)).ndim == 2:
+            return x
+    raise TypeError(
+        "pass each run as an argument of its own, as in history(*results): a Result, or an array "
+        "with one row for each iterate"
+    )
 
 
 def slider(
@@ -170,28 +223,32 @@ def slider(
     label: str,
     alt: str,
     start: int = 0,
-) -> Any:
+) -> "_Slider":
     """Pictures under a slider that works in a notebook and in a static page, with no network.
 
     ``draw(value)`` makes a new figure and returns it or its axes. ``label`` is a format string
     such as ``"ε = {:.2f}"``, ``alt`` describes the pictures, and ``start`` is the first shown.
     """
-    frames = []
-    for k, value in enumerate(values):
+    frames: list[tuple[str, str] | None] = []
+    for value in values:
         figure: Any = draw(value).figure
         image = io.BytesIO()
         figure.savefig(image, format="webp", pil_kwargs={"quality": 80})
         plt.close(figure)
-        text, data = html.escape(label.format(value)), base64.b64encode(image.getvalue()).decode()
-        frames.append(
-            f'<div{"" if k == start else " hidden"}><div>{text}</div><img style="max-width: 100%" '
-            f'alt="{html.escape(alt)} ({text})" src="data:image/webp;base64,{data}"></div>'
-        )
-    script = "[...this.nextSibling.children].forEach((frame, k) => frame.hidden = k != this.value)"
+        data = base64.b64encode(image.getvalue()).decode()
+        frames.append((label.format(value), f"data:image/webp;base64,{data}"))
+    # Only one frame is an element, so a viewer that strips scripts and attributes shows just that.
+    (text, source), frames[start] = frames[start] or ("", ""), None
+    script = (
+        "const [text, image] = this.nextSibling.children;"
+        "this.all ??= JSON.parse(this.dataset.frames).map(f => f ?? [text.textContent, image.src]);"
+        "[text.textContent, image.src] = this.all[this.value]"
+    )
     return _Slider(
         f'<div class="eqref-slider"><input type="range" max="{len(frames) - 1}" value="{start}" '
-        f'style="width: min(100%, 28em)" aria-label="{html.escape(alt)}" oninput="{script}">'
-        f"<div>{''.join(frames)}</div></div>"
+        f'style="width: min(100%, 28em)" aria-label="{html.escape(alt)}" oninput="{script}" '
+        f'data-frames="{html.escape(json.dumps(frames))}"><div><div>{html.escape(text)}</div>'
+        f'<img style="max-width: 100%" alt="{html.escape(alt)}" src="{source}"></div></div>'
     )
 
 
@@ -206,18 +263,20 @@ class _Slider:
         return self.markup
 
 
-def _style(result: Result, style: dict[str, Any]) -> dict[str, Any]:
+def _style(result: Result | ArrayLike, style: dict[str, Any]) -> dict[str, Any]:
+    if not isinstance(result, Result):
+        return style
     label, color, dashes = _METHODS[result.method]
     return {"label": label, "color": color, "linestyle": dashes} | normalize_kwargs(style, Line2D)
 
 
-def _plane(problem: Problem, limits: Any, ax: Axes | None) -> tuple[Axes, Array]:
+def _plane(problem: Problem, limits: ArrayLike | None, ax: Axes | None) -> tuple[Axes, Array]:
     """The axes, and the rectangle to draw as rows (low, high)."""
     if problem.n != 2:
         raise ValueError(f"this picture needs two variables; got n = {problem.n}")
     if limits is not None and np.shape(limits) != (2, 2):
         raise ValueError(f"limits must be ((left, right), (bottom, top)); got {limits!r}")
-    box = problem._box
+    box = problem.model.box
     window = np.array([box.lower, box.upper] if limits is None else box.clip(np.transpose(limits)))
     if not (np.isfinite(window).all() and (window[0] < window[1]).all()):
         raise ValueError("pass limits=((left, right), (bottom, top)), finite and within the bounds")
@@ -229,7 +288,9 @@ def _plane(problem: Problem, limits: Any, ax: Axes | None) -> tuple[Axes, Array]
     return ax, window
 
 
-def _on_grid(fun: Callable[[Array], float], window: Array, points: int) -> tuple[Array, Array, Any]:
+def _on_grid(
+    fun: Callable[[Array], float], window: Array, points: int
+) -> tuple[Array, Array, Array]:
     u, v = np.linspace(window[0], window[1], points).T
     values = np.full((points, points), np.nan)
     for i, j in np.ndindex(points, points):

@@ -1,33 +1,14 @@
-"""What every method returns, and the record that builds it."""
+"""What every method returns. Users store these objects, so their fields must not change."""
 
-import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .certificate import Certificate
-from .inputs import Array, show
-from .merit import Gap
-from .problem import Problem
+from .errors import show
+from .numerics.linalg import Array
 from .tables import Table
-
-HISTORY_LIMIT = 10_000_000  # numbers in history.x, which is 80 MB
-
-REMEDIES = {
-    "converged": "",
-    "acceptable": "Pass exact derivatives if you need more digits.",
-    "uncertified": "Run check_assumptions. In the paper's methods, lower tol or alpha.",
-    "max_iterations": "Raise maxiter, restart from result.x, or run check_assumptions.",
-    "stalled": "Run check_assumptions, since (2) or smoothness may fail, or try another start.",
-    "subproblem_failed": "Run check_assumptions: f(x, ·) and c must be smooth and convex.",
-    "infeasible": "Check their signs and limits, and that c is convex and has a Slater point.",
-    "diverged": "The problem may have no solution. Add bounds, and see whether they bind.",
-    "not_finite": "Set bounds that keep x where the function is defined.",
-    "time_limit": "Raise time_limit, or restart from result.x.",
-    "callback": "Restart from result.x to go on.",
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,6 +49,16 @@ class History(Table):
     def __len__(self) -> int:
         return self.step.size
 
+    def as_dict(self) -> dict[str, NDArray[np.generic]]:
+        """The columns that have one entry for each row, ready for ``pandas.DataFrame``.
+
+        >>> columns = eqref.solve(eqref.examples.harker()).history.as_dict()
+        >>> list(columns)
+        ['alpha', 'epsilon', 'psi', 'residual', 'step', 'kind', 'work']
+        """
+        names = "alpha", "epsilon", "psi", "residual", "step", "kind", "work"
+        return {name: getattr(self, name).copy() for name in names}
+
     def _rows(self) -> list[tuple[str, str]]:
         names = "alpha", "epsilon", "psi", "residual", "step"
         return [("rows", str(len(self)))] + [(name, show(getattr(self, name))) for name in names]
@@ -82,11 +73,11 @@ class Result(Table):
     x : ndarray
         The last iterate, also after a failure.
     success : bool
-        True only if x passed `certify`.
+        True only if x passed the test of `certify`.
     status : str
         "converged" or "acceptable" on success. Otherwise "uncertified", "max_iterations",
-        "stalled", "subproblem_failed", "infeasible", "diverged", "not_finite", "time_limit"
-        or "callback".
+        "stalled", "subproblem_failed", "infeasible", "diverged", "not_finite", "time_limit",
+        "callback" or "interrupted".
     message : str
         What happened, and what to do next.
     nit : int
@@ -129,76 +120,3 @@ class Result(Table):
         rows += [("x", show(self.x))]
         rows += [("multipliers", show(self.multipliers))] if self.multipliers.size else []
         return [*rows, ("nit", str(self.nit)), ("residual", f"{self.history.residual[-1]:.1e}")]
-
-
-class Row(NamedTuple):
-    alpha: float
-    epsilon: float
-    psi: float
-    residual: float
-    step: float
-    kind: str
-
-
-class Record:
-    """Collects the rows of a run, so that it can end in a Result at any moment."""
-
-    def __init__(self, method: str, problem: Problem, x: Array) -> None:
-        self.method, self.problem, self.x = method, problem, x
-        self.at: Gap | None = None
-        self.rows: list[Row] = []
-        self.work: list[int] = []
-        self.points: dict[int, Array] = {}
-        self.stride, self.nsub, self.nlin = 1, 0, 0
-
-    @property
-    def nit(self) -> int:
-        return max(len(self.rows) - 1, 0)
-
-    @property
-    def residual(self) -> float:
-        return self.rows[-1].residual
-
-    def add(self, x: Array, at: Gap | None, row: Row) -> None:
-        self.x, self.at = x, at
-        self.rows.append(row)
-        self.work.append(self.nsub + self.nlin)
-        if self.nit % self.stride == 0:
-            self.points[self.nit] = x
-        if len(self.points) > max(2, HISTORY_LIMIT // x.size - 1):
-            self.stride *= 2
-            self.points = {k: point for k, point in self.points.items() if k % self.stride == 0}
-
-    def result(
-        self, status: str, what: str, certificate: Certificate | None = None, remedy: str = ""
-    ) -> Result:
-        if not self.rows:
-            self.add(self.x, None, Row(math.nan, math.nan, math.nan, math.nan, 0.0, "start"))
-        given, points = self.problem._given, self.points | {self.nit: self.x}
-        if self.at is None:
-            each = [np.full(constraint.size, np.nan) for constraint in given]
-            of_bounds = np.full(self.x.size, np.nan)
-        else:
-            *_, of_rows, of_bounds = self.at._solution
-            each = [g.as_given(*part) for g, part in zip(given, self.problem._split(of_rows))]
-        columns = dict(zip(Row._fields, map(np.array, zip(*self.rows))))
-        return Result(
-            x=self.x.copy(),
-            success=status in ("converged", "acceptable"),
-            status=status,
-            message=f"{what.rstrip('.')}. {remedy or REMEDIES[status]}".strip(),
-            nit=self.nit,
-            nsub=self.nsub,
-            nlin=self.nlin,
-            multipliers=np.concatenate([[], *each]),
-            constraint_multipliers=tuple(each),
-            bound_multipliers=of_bounds,
-            certificate=certificate,
-            history=History(
-                x=np.array([*points.values()]),
-                kept=np.array([*points]),
-                work=np.array(self.work),
-                **columns,
-            ),
-            method=self.method,
-        )

@@ -1,0 +1,1 @@
+"""The certificate of an answer, and tests of the assumptions."""

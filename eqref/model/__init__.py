@@ -1,0 +1,1 @@
+"""f, c and D, from whatever form the user gave."""

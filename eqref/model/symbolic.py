@@ -1,0 +1,124 @@
+"""CVXPY variables, constraints and costs as input. Imported only when the user passes one."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import TypeAlias
+
+import cvxpy as cp
+import numpy as np
+from cvxpy import constraints as cones
+from scipy import sparse
+
+from ..numerics.linalg import Array
+from .constraints import Constraint
+from .expression import Expression, coefficients
+from .functions import Space
+from .pieces import linear_pieces
+
+Item: TypeAlias = cp.Constraint | cp.Expression
+
+UNDERSTOOD = {"nonneg", "nonpos", "pos", "neg", "bounds"}  # attributes of a variable
+
+
+class Layout:
+    """Where each CVXPY variable lies in x. The user's variables are never written to."""
+
+    def __init__(self, listed: list[cp.Variable], items: Mapping[str, Item], n: int) -> None:
+        used = {v.id: v for item in items.values() for v in item.variables()}
+        if not all(isinstance(v, cp.Variable) for v in listed):
+            raise TypeError("n and sizes take CVXPY variables, not expressions in them")
+        if len({v.id for v in listed}) < len(listed):
+            raise ValueError("a CVXPY variable is listed twice")
+        sizes = [v.size for v in used.values()]
+        if not listed and sizes != [n]:
+            raise ValueError(
+                f"CVXPY constraints must share one variable of size {n}; got variables of sizes "
+                f"{sizes}. To use several, list them in place of n or sizes."
+            )
+        self.variables, self.n = listed or list(used.values()), n
+        for stranger in used.keys() - {v.id for v in self.variables}:
+            raise ValueError(f"the CVXPY variable {used[stranger]} is not listed in n or sizes")
+
+    def written_in(self, name: str, item: Item, y: cp.Expression) -> cp.Expression:
+        """An expression as a vector g(y); a constraint as the g of g <= 0 or g = 0."""
+        if isinstance(item, cp.Expression):
+            given = item
+        elif isinstance(item, (cones.Equality, cones.Zero, cones.Inequality, cones.NonPos)):
+            given = item.expr
+        elif isinstance(item, cones.NonNeg):
+            given = -item.expr
+        elif isinstance(item, cones.SOC):
+            t, rest = item.args
+            given = cp.norm(rest, 2, axis=item.axis if rest.ndim == 2 else None) - t
+        else:
+            raise TypeError(f"{name} is a CVXPY {type(item).__name__}; use <=, >= or == instead")
+        if any(parameter.value is None for parameter in given.parameters()):
+            raise ValueError(f"{name} has a CVXPY parameter with no value")
+        swap = {id(parameter): cp.Constant(parameter.value) for parameter in given.parameters()}
+        start = 0
+        for v in self.variables:
+            part = y if v.size == self.n else y[start : (start := start + v.size)]
+            swap[id(v)] = cp.reshape(part, v.shape, order="C")
+        return cp.vec((given + 0 if id(given) in swap else given).tree_copy(swap), order="C")
+
+    def narrowed(self, low: Array, high: Array, items: Mapping[str, Item]) -> tuple[Array, Array]:
+        """Add the variables' declared signs and bounds, and domains such as x >= 0 for a log."""
+        declared = np.hstack([_declared_bounds(v) for v in self.variables])
+        low, high = np.maximum(low, declared[0]), np.minimum(high, declared[1])
+        y = cp.Variable(self.n)
+        for name, item in items.items():
+            for limit in self.written_in(name, item, y).domain:
+                if isinstance(limit, cones.Inequality) and limit.expr.is_affine():
+                    A, b = coefficients(limit.expr, y)
+                    A = sparse.coo_array(A)
+                    alone = (np.bincount(A.row, A.data != 0)[A.row] == 1) & (A.data != 0)
+                    j, a, b = A.col[alone], A.data[alone], b[A.row[alone]]
+                    np.maximum.at(low, j[a < 0], -(b / a)[a < 0])
+                    np.minimum.at(high, j[a > 0], -(b / a)[a > 0])
+        if (low > high).any():
+            raise ValueError("bounds and those that the CVXPY constraints imply have low > high")
+        return low + 0.0, high + 0.0
+
+    def function(self, name: str, item: Item, box: Space) -> Expression:
+        y = cp.Variable(self.n)
+        return Expression(name, self.written_in(name, item, y), y, box)
+
+    def constraint(self, name: str, item: Item, box: Space) -> Constraint:
+        """An affine or piecewise linear constraint joins D; any other gives functions c_i."""
+        if isinstance(item, cp.Expression):
+            raise TypeError(f"{name} is a CVXPY expression; compare it with <=, >= or ==")
+        constraint, y = Constraint(name, box), cp.Variable(self.n)
+        g, is_equation = (
+            self.written_in(name, item, y),
+            isinstance(item, (cones.Equality, cones.Zero)),
+        )
+        if is_equation and not g.is_affine():
+            raise ValueError(f"{name} is a nonlinear equation; only linear equations keep C convex")
+        if not g.is_convex():
+            raise ValueError(f"{name} is not convex by CVXPY's rules (DCP): {item}")
+        if g.is_affine():
+            A, b = coefficients(g, y)
+            constraint.set_linear(A, -b if is_equation else None, -b)
+        elif g.is_pwl():
+            pieces = linear_pieces(name, g, y)
+            rows = np.concatenate(pieces)
+            constraint.set_linear(rows[:, :-1], None, -rows[:, -1])
+            constraint.size = len(pieces)
+            constraint.linear = np.repeat(np.arange(len(pieces)), [len(each) for each in pieces])
+        else:
+            expression = Expression(name, g, y, box)
+            constraint.set_function(expression, None, 0.0, expression.jacobian)
+            constraint.symbolic = partial(self.written_in, name, item)
+        return constraint
+
+
+def _declared_bounds(variable: cp.Variable) -> Array:
+    declared = {k for k, v in variable.attributes.items() if v is not None and v is not False}
+    if other := declared - UNDERSTOOD:
+        raise ValueError(f"A CVXPY variable declared {', '.join(sorted(other))} is not supported")
+    low, high = (
+        np.broadcast_to(side, variable.shape).ravel()
+        for side in variable.attributes["bounds"] or (-np.inf, np.inf)
+    )
+    low = np.maximum(low, 0 if variable.is_nonneg() else -np.inf)
+    return np.array([low, np.minimum(high, 0 if variable.is_nonpos() else np.inf)])

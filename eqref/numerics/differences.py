@@ -1,0 +1,119 @@
+"""First derivatives by finite differences, with steps that adapt and never leave the box."""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..errors import require_dense
+from .linalg import TINY, Array, Indices, Mask, moved
+from .sets import Box
+
+
+class Precision(NamedTuple):
+    """What a floating-point format allows. All sizes are relative to a function's value."""
+
+    name: str
+    noise: float  # the round-off in a value: a few units in its last place
+    step: float  # the first step, in units of x: about noise^(1/5), the best for five points
+    smooth: float  # a fourth difference above this asks for a shorter step
+    jagged: float  # and above this, asks again even if the shorter step was no better
+    faint: float  # differences below this are close to the noise, and ask for a longer step
+    probe: float  # the step of a forward difference of a gradient: about noise^(1/3)
+
+
+DOUBLE = Precision("float64", 1e-15, 1e-3, smooth=1e-9, jagged=1e-4, faint=1e-6, probe=1e-5)
+SINGLE = Precision("float32", 2e-7, 5e-2, smooth=2e-4, jagged=1e-2, faint=2e-2, probe=5e-3)
+
+SHRINK, MOST_SHRINKS = 0.1, 8  # down to 1e-11 units, near a pole or a kink
+GROW, MOST_GROWTHS = 30.0, 4  # up to 1e3 units, for a variable far below its natural size
+
+# Five equally spaced nodes, of which node k is the point itself. _WEIGHTS[k] maps the values at
+# the other four, less the value at the point, to the derivative and to the second, third and
+# fourth differences.
+_SLOPES = [[-25, 48, -36, 16, -3], [-3, -10, 18, -6, 1], [1, -8, 0, 8, -1]]
+_SLOPES += [[-w for w in reversed(row)] for row in _SLOPES[1::-1]]
+_HIGHER = [[0, 1, -2, 1, 0], [-0.5, 1, 0, -1, 0.5], [1, -4, 6, -4, 1]]
+_WEIGHTS = np.array([np.delete([np.divide(_SLOPES[k], 12), *_HIGHER], k, 1) for k in range(5)])
+_OFFSETS = np.array([np.delete(np.arange(5.0) - k, k) for k in range(5)])
+
+
+class Lines(NamedTuple):
+    """For each variable j, a function of that variable alone, which passes through x_j.
+
+    They are the restrictions of one function to the axes through x, or, in a game, of the cost of
+    whoever owns j. ``at(j, t)`` is the value at t, and ``centre[j]`` that at x_j, as a row.
+    """
+
+    at: Callable[[int, float], float | Array]
+    centre: Array
+
+
+LinesThrough: TypeAlias = Callable[[Array], Lines]
+
+
+class Slopes(NamedTuple):
+    """Row j has the slopes in x_j, the step that gave them, and the round-off in the values."""
+
+    slopes: Array
+    steps: Array
+    noise: Array
+
+
+def axes(fun: Callable[[Array], float | Array], x: Array) -> Lines:
+    return Lines(lambda j, t: fun(moved(x, j, t)), np.tile(fun(x), (x.size, 1)))
+
+
+def differentiate(
+    lines: Lines, x: Array, box: Box, precision: Precision, wanted: Indices | None = None
+) -> Slopes:
+    """Five-point differences in the ``wanted`` variables: about eleven digits in float64.
+
+    A step shrinks where the function bends too fast for it and grows where the differences drown
+    in round-off, so units hardly matter. Nothing can be learnt about a fixed variable: its slope
+    is zero.
+    """
+    require_dense(x.size, "A derivative by finite differences")
+    j = box.free if wanted is None else wanted[box.width[wanted] > 0]
+    found = Slopes(np.zeros(lines.centre.shape), np.zeros(x.size), np.zeros(lines.centre.shape))
+    if not j.size:
+        return found
+    step = precision.step * box.unit(x)[j, None]
+    trial, error, bend, faint = _stencil(lines, x, box, precision, j, step)
+    found.slopes[j], found.steps[j], found.noise[j] = trial
+    rough = (bend > precision.smooth).any(1)
+    again, factor = rough | faint.any(1), np.where(rough, SHRINK, GROW)[:, None]
+    for attempt in range(1, 1 + MOST_SHRINKS):
+        if not again.any():
+            break
+        j, error, factor, step = j[again], error[again], factor[again], (step * factor)[again]
+        trial, new_error, bend, faint = _stencil(lines, x, box, precision, j, step)
+        better, error = new_error < error, np.minimum(new_error, error)
+        found.slopes[j] = np.where(better, trial.slopes, found.slopes[j])
+        found.steps[j] = np.where(better.any(1), trial.steps, found.steps[j])
+        found.noise[j] = np.where(better, trial.noise, found.noise[j])
+        rough = (bend > np.where(better, precision.smooth, precision.jagged)).any(1)
+        may_grow = (faint & better).any(1) & ~rough & (attempt < MOST_GROWTHS)
+        again = np.where(factor[:, 0] < 1, rough, may_grow)
+    return found
+
+
+def _stencil(
+    lines: Lines, x: Array, box: Box, precision: Precision, j: Indices, step: Array
+) -> tuple[Slopes, Array, Array, Mask]:
+    """The slopes, their errors, the relative bending, and where round-off drowns them."""
+    at, low, high = x[j, None], box.lower[j, None], box.upper[j, None]
+    h = np.minimum(step, (high - low) / 5)
+    node = np.minimum(np.maximum(np.ceil(4 - (high - at) / h), 2), (at - low) / h)
+    k = node[:, 0].astype(int)
+    nodes = np.minimum(np.maximum(at + h * _OFFSETS[k], low), high)
+    values = np.array([lines.at(i, t) for i, row in zip(j.tolist(), nodes.tolist()) for t in row])
+    values = values.reshape(j.size, 4, -1)
+    differences = (_WEIGHTS[k] @ (values - lines.centre[j, None])).swapaxes(0, 1)
+    size = np.abs(values).max(1) + TINY
+    first, second, third, fourth = np.abs(differences) / size
+    bend, signal = fourth + third * third, first + second / precision.step
+    slopes = differences[0] * (first > 2 * precision.noise) / h  # noise gives zero no direction
+    found = Slopes(slopes, h[:, 0], precision.noise * size)
+    error = (bend + precision.noise) * size / h
+    return found, error, bend, (signal > 0) & (signal < precision.faint)

@@ -1,0 +1,185 @@
+"""The one loop that runs every method: its start, its stopping rules, and its verdict."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from time import monotonic
+from typing import TYPE_CHECKING, NamedTuple, NoReturn, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from .certificate import Certificate
+from .checks.certify import best_multipliers
+from .checks.kkt import DEFAULT_TOL, Checker
+from .errors import EqrefError, as_count, as_point, in_range
+from .model.model import Model
+from .numerics.clock import OutOfTime, limited_to
+from .numerics.linalg import Array
+from .numerics.qp import into
+from .record import Iterate, Record, Work
+from .result import Result
+
+if TYPE_CHECKING:
+    from tqdm.auto import tqdm
+
+Start: TypeAlias = ArrayLike | Result | None
+Callback: TypeAlias = Callable[[OptimizeResult], object] | None
+
+MARGIN = 100  # a residual and a KKT error agree only up to the problem's conditioning
+LOOSEST = 0.5  # at a tolerance of 1, the certificate would pass anything
+SLOW_CALLS, SLOW_SECONDS = 10_000, 1.0  # a run that takes more would gain from derivatives
+WORTH_OVERTIME = 10 * DEFAULT_TOL  # once time is up, only an error below this gets its certificate
+
+REMEDIES = {
+    "converged": "",
+    "acceptable": "",
+    "uncertified": "Run check_assumptions.",
+    "max_iterations": "Raise maxiter, restart from the result, or run check_assumptions.",
+    "stalled": "Run check_assumptions, since monotonicity may fail, or try another start.",
+    "subproblem_failed": "The failure is numerical: try other units, or another start.",
+    "infeasible": "Check their signs and limits, and that c is convex and has a Slater point.",
+    "diverged": "The problem may have no solution. Add bounds, and see whether they bind.",
+    "not_finite": "Start from an x0 where it is defined, and if bounds can keep x there, set them.",
+    "time_limit": "Raise time_limit, or restart from the result.",
+    "callback": "Restart from the result to go on.",
+    "interrupted": "Restart from the result to go on.",
+}
+
+
+class Method(NamedTuple):
+    """``iterates(x, work)`` starts from a point x of D, and raises EqrefError if it cannot go on.
+
+    A finished run is certified at ``certificate_tol``. ``remedies`` replace those of REMEDIES.
+    """
+
+    name: str
+    iterates: Callable[[Array, Work], Iterator[Iterate]]
+    certificate_tol: float
+    remedies: dict[str, str]
+    uses_jac: bool = False
+
+
+@dataclass
+class Controls:
+    """The user's stopping rules and reports, which `solve` documents."""
+
+    tol: float
+    maxiter: int
+    callback: Callback
+    time_limit: float | None
+    progress: bool
+
+    def __post_init__(self) -> None:
+        in_range("tol", self.tol, 0, math.inf, "[)")
+        self.maxiter = as_count("maxiter", self.maxiter, 0)
+        self.seconds = math.inf if self.time_limit is None else self.time_limit
+        in_range("time_limit", self.seconds, 0, math.inf, "[]")
+        if self.callback is not None and not callable(self.callback):
+            raise TypeError(f"callback must be callable; got {type(self.callback).__name__}")
+
+
+def certificate_tol(tol: float, most: float = LOOSEST) -> float:
+    """The tolerance at which a run that was asked for ``tol`` is certified."""
+    return max(DEFAULT_TOL, min(MARGIN * tol, most, LOOSEST))
+
+
+def run(method: Method, model: Model, x0: Start, controls: Controls) -> Result:
+    x0 = x0.x if isinstance(x0, Result) else x0
+    x = model.box.start() if x0 is None else as_point("x0", x0, model.n)
+    record = Record(method.name, model.C, model.box.clip(x))
+    began, calls = monotonic(), model.box.calls
+    try:
+        with limited_to(controls.seconds):
+            status, cause = _iterate(method, model, x, controls, record)
+            certificate = _certificate(method, model, record.last, status)
+    except OutOfTime:
+        status, cause = "time_limit", "The time limit was reached."
+        certificate = _overtime_certificate(model, record.last)
+    except KeyboardInterrupt as stop:
+        message = f"The run was interrupted. {REMEDIES['interrupted']}"
+        stop.result = record.result("interrupted", message)  # type: ignore[attr-defined]
+        stop.add_note("The run so far is this exception's .result, as in sys.last_value.result.")
+        raise
+
+    verdict = model.box.precision_note() if certificate is None else certificate.message
+    if not certificate:
+        parts = [cause, verdict, method.remedies.get(status, REMEDIES[status])]
+    elif record.last.error <= controls.tol:
+        status, parts = "converged", [verdict]
+    else:
+        status, parts = "acceptable", [cause, verdict]
+    is_slow = model.box.calls - calls > SLOW_CALLS or monotonic() - began > SLOW_SECONDS
+    missing = " and of ".join(model.missing_derivatives(method.uses_jac))
+    if missing and (is_slow or status in ("acceptable", "max_iterations", "stalled", "time_limit")):
+        parts.append(f"Slow finite differences stood in for the derivative of {missing}.")
+    return record.result(status, " ".join(filter(None, parts)), certificate)
+
+
+def _iterate(
+    method: Method, model: Model, x: Array, controls: Controls, record: Record
+) -> tuple[str, str]:
+    """Run until the method stops: the status, should x be no solution, and the cause."""
+    tol, callback = controls.tol, controls.callback
+    bar = _progress_bar(method.name) if controls.progress else None
+    try:
+        record.last = Iterate(into(model.C.D, x))
+        for new in method.iterates(record.last.x, record.work):
+            record.add(new)
+            if bar is not None:
+                bar.set_postfix(residual=f"{new.row.residual:.1e}", refresh=False)
+                bar.update(record.nit - bar.n)
+            if record.nit and callback and _asks_to_stop(callback, record):
+                return "callback", "The callback stopped the run."
+            if new.error <= tol:
+                return "uncertified", f"The residual is below {tol:g}, but x fails its check."
+            if new.certificate is not None:
+                break
+            if record.nit == controls.maxiter:
+                return "max_iterations", f"The residual is above tol after {record.nit} iterations."
+        return "uncertified", "No step brings the residual below tol."
+    except EqrefError as error:
+        return error.status, f"{error}."
+    except RuntimeError as error:  # which a generator makes of a StopIteration of the user's
+        if isinstance(error.__cause__, StopIteration) and "generator" in str(error):
+            raise error.__cause__ from None
+        raise
+    finally:
+        if bar is not None:
+            bar.close()
+
+
+def _certificate(method: Method, model: Model, last: Iterate, status: str) -> Certificate | None:
+    """Whatever ended the run, its last point is checked, unless there is nothing to check."""
+    if last.certificate is not None or last.solution is None:
+        return last.certificate
+    # A loose tol earns a loose certificate only if the method got as far as it could.
+    tol = method.certificate_tol if status in ("uncertified", "stalled") else DEFAULT_TOL
+    with suppress(EqrefError):
+        checker = Checker(model, model.at(last.x), tol)
+        return checker.certificate(*best_multipliers(checker, last.solution.of_rows))
+    return None
+
+
+def _overtime_certificate(model: Model, last: Iterate) -> Certificate | None:
+    if last.solution and last.error <= WORTH_OVERTIME:
+        with suppress(EqrefError):
+            return Checker(model, model.at(last.x), DEFAULT_TOL).certificate(last.solution.of_rows)
+    return None
+
+
+def _asks_to_stop(callback: Callable[[OptimizeResult], object], record: Record) -> bool:
+    last = record.last
+    try:
+        stop = callback(OptimizeResult(x=last.x.copy(), nit=record.nit, residual=last.row.residual))
+    except StopIteration:
+        return True
+    return isinstance(stop, (bool, np.bool_)) and bool(stop)
+
+
+def _progress_bar(name: str) -> "tqdm[NoReturn]":
+    from tqdm.auto import tqdm  # slow to import
+
+    return tqdm(desc=name, unit="it")

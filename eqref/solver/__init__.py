@@ -1,0 +1,1 @@
+"""`solve` and `sensitivity`: ours, beyond the paper."""

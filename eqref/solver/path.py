@@ -1,0 +1,204 @@
+"""An interior path: Newton's method on the KKT equations with slack · dual = μ, as μ falls to 0.
+
+It guesses no active set, and stays off the bounds, where logarithms and roots are singular. Each
+step is Mehrotra's predictor and corrector. For a monotone F its matrix is never singular.
+
+Each finite limit of a variable or of a row, unless it is an equation, is one *side*, with a slack
+and a dual of its own. The rows need to hold only at the end.
+"""
+
+import math
+from collections import deque
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import norm
+
+from ..errors import EqrefError
+from ..model.model import Model, Point
+from ..numerics.affine import Step
+from ..numerics.linalg import ROUND_OFF, TINY, Array, Matrix, equilibrate, inverse, row_maxima
+from ..numerics.saddle import Saddle
+from ..record import Work
+from .matrix import NewtonMatrix
+
+MOST_STEPS = 200  # five times what the hardest problems of the benchmark need
+PATIENCE = 10  # steps without a gain of a tenth, after which the path is jammed
+NOISE, NOISE_PATIENCE = 1e-9, 3  # or, at errors this small, has reached the noise of its functions
+LAST_MU = 1e-18  # in a degenerate problem the error in x is √μ
+TO_BOUNDARY = 0.995  # the share of the way to the nearest side that a step may go
+LONGEST = 1000  # units; a nearly singular matrix must not send the functions a huge argument
+STEP_SIZES = 0.3 ** np.arange(12)
+MEMORY = 5  # the merit may rise up to the worst of so many steps, to get round a curved side
+EXACT_SLACK = 0.1  # a curved side that is at least this share of its slack away gets the true slack
+SOLVE_ACCURACY = 1e-6  # a Newton system that is solved worse than this misleads the last steps
+
+
+class State(NamedTuple):
+    point: Point
+    slack: Array
+    dual: Array
+    of_equations: Array  # their multipliers, and zero for the other rows
+    imbalance: Array  # F + the forces of all multipliers
+    excess: Array  # each slack less the true distance to its side
+    shortfall: Array  # of each equation
+
+    @property
+    def mu(self) -> float:
+        return float(self.slack @ self.dual) / max(self.slack.size, 1)
+
+
+class Direction(NamedTuple):
+    x: Array
+    slack: Array
+    dual: Array
+    of_equations: Array
+
+
+class Path:
+    """The path from near a point. ``spread`` scales how far from the bounds it starts."""
+
+    def __init__(
+        self, model: Model, matrix: NewtonMatrix, point: Point, spread: float, work: Work
+    ) -> None:
+        self.model, self.matrix, self.work = model, matrix, work
+        (x, force, c, (rows, low, high, lower, upper)), box = point, model.box
+        self.is_equation, self.is_free = low == high, lower < upper
+        low, high = np.append(lower, low), np.append(upper, high)
+        above, below = (np.flatnonzero(np.isfinite(side) & (low < high)) for side in (high, low))
+        self.source = np.append(above, below)  # the variable, or n + the row, of each side
+        self.sign = np.repeat([1.0, -1.0], [above.size, below.size])
+        self.is_curved = (x.size <= self.source) & (self.source < x.size + c.size)
+
+        # Ruiz's scaling gives the variables' relative sizes, and x their common length.
+        jacobian, unit = matrix.jacobian(point), np.minimum(box.unit(x), 1)
+        stakes = np.maximum(np.abs(force), row_maxima(jacobian, unit)) * unit
+        shape, _ = equilibrate(jacobian / (stakes.max() or 1.0), rows, unit)
+        length = max(norm(x / shape) / math.sqrt(x.size), float(np.median(box.unit(x) / shape)))
+        self.least_unit = np.minimum(length * shape * max(spread, 1), box.width + ~self.is_free)
+        point = model.at(box.inside(x, np.minimum(spread * length * shape, box.width / 4)))
+        self._rescale(point)
+        distances = self._distances(point)
+        slack = np.where(self.source < x.size, distances, np.maximum(abs(distances), self.lengths))
+        self.now = self._state(point, slack, self.energy / slack, np.zeros(self.is_equation.size))
+        self.recent = deque([self.now], maxlen=MEMORY)
+
+    def follow(self) -> None:
+        """Step until the errors are round-off or stop falling, and keep the best state."""
+        best, recent, idle = self.now, self.recent, 0
+        for _ in range(MOST_STEPS):
+            try:
+                self._rescale(self.now.point)
+                matrix = self.matrix(self.now.point, self.multipliers().of_rows)
+                self.now = self._search(self._direction(matrix), max(map(self._merit, recent)))
+            except EqrefError:
+                break
+            recent.append(self.now)
+            merit, least = self._merit(self.now), self._merit(best)
+            idle = 0 if merit < 0.9 * least else idle + 1
+            # Once the merit is all noise, a smaller μ still tells the active sides better.
+            if merit < least or (merit < 10 * least and self.now.mu < best.mu):
+                best = self.now
+            is_done = merit <= ROUND_OFF and self.now.mu <= LAST_MU * self.energy
+            if is_done or idle > (PATIENCE if least > NOISE else NOISE_PATIENCE):
+                break
+        self.now = best
+
+    def multipliers(self) -> Step:
+        of_bounds, of_rows = self._gather(self.sign * self.now.dual)
+        return Step(np.zeros(of_bounds.size), of_rows + self.now.of_equations, of_bounds)
+
+    def scaling(self) -> tuple[Array, Array]:
+        """Factors for the variables and the rows that bring the Newton system to size one."""
+        return self.unit / math.sqrt(self.energy), self.factor * math.sqrt(self.energy)
+
+    def _rescale(self, point: Point) -> None:
+        """Errors are measured against the sizes at hand, which may change a millionfold."""
+        self.unit = unit = np.maximum(self.least_unit, np.abs(point.x))
+        sizes = row_maxima(point.region.rows, unit)
+        sizes[: point.c.size] = np.maximum(sizes[: point.c.size], np.abs(point.c))
+        self.factor = inverse(sizes)
+        self.lengths = np.append(unit, 1 / self.factor)[self.source]
+        stakes = np.maximum(np.abs(point.force), row_maxima(self.matrix.jacobian(point), unit))
+        self.energy = float(np.mean(stakes * unit * self.is_free)) or 1.0
+
+    def _gather(self, values: Array) -> tuple[Array, Array]:
+        """Sum values of the sides over each variable and over each row."""
+        n = self.is_free.size
+        sums = np.bincount(self.source, values, n + self.is_equation.size).astype(float)
+        return sums[:n], sums[n:]
+
+    def _distances(self, point: Point) -> Array:
+        _, low, high, lower, upper = point.region
+        low, high = np.append(lower, low)[self.source], np.append(upper, high)[self.source]
+        return np.where(self.sign > 0, high, -low)
+
+    def _state(self, point: Point, slack: Array, dual: Array, of_equations: Array) -> State:
+        distances, region = self._distances(point), point.region
+        slack = np.where(self.is_curved & (distances > EXACT_SLACK * slack), distances, slack)
+        of_bounds, of_rows = self._gather(self.sign * dual)
+        imbalance = (
+            point.force + (of_rows + of_equations) @ region.rows + of_bounds
+        ) * self.is_free
+        shortfall = np.where(self.is_equation, region.high, 0)
+        return State(point, slack, dual, of_equations, imbalance, slack - distances, shortfall)
+
+    def _merit(self, state: State) -> float:
+        of_duals = np.append(state.imbalance * self.unit, state.slack * state.dual) / self.energy
+        errors = of_duals, state.excess / self.lengths, state.shortfall * self.factor
+        return float(norm(np.concatenate(errors), check_finite=False))
+
+    @np.errstate(all="ignore")  # on the way to no solution, anything may overflow
+    def _direction(self, matrix: Matrix) -> Direction:
+        point, slack, dual, _, imbalance, excess, shortfall = self.now
+        unit, factor = self.scaling()
+        # The sides are eliminated: each acts as a spring on its variable or its row.
+        stiffness = dual / slack
+        of_bounds, of_rows = self._gather(stiffness)
+        give = np.where(self.is_equation, 0, 1 / (of_rows + (ROUND_OFF * factor) ** 2))
+        scale = np.append(unit * self.is_free, factor)
+        saddle = Saddle(matrix, point.region.rows, scale, of_bounds, give)
+        self.work.nlin += 1
+
+        def towards(products: Array | float, share: float) -> Direction:
+            """The step to slack · dual = products that removes this share of the other errors."""
+            pull = products / slack - dual + stiffness * share * excess
+            on_bounds, on_rows = self._gather(self.sign * pull)
+            right = -share * imbalance - on_bounds, share * shortfall - on_rows * give
+            dx, change = saddle.solve(*right, SOLVE_ACCURACY)
+            move = self.sign * np.append(dx, (change - on_rows) * give)[self.source]
+            of_sides = -share * excess - move, pull + stiffness * move
+            return Direction(dx, *of_sides, change * self.is_equation)
+
+        predictor = towards(0.0, 1.0)
+        if not slack.size:
+            return predictor
+        t, mu = min(1.0, self._longest(predictor)), self.now.mu + TINY
+        ahead = (slack + t * predictor.slack) @ (dual + t * predictor.dual) / slack.size
+        sigma = (
+            min(float(ahead) / mu, 1.0) ** 3
+        )  # Mehrotra's rule: the better the predictor, the less μ
+        # Errors that fell faster than μ would drive x or the duals off along any unbounded face.
+        return towards(sigma * mu - t * predictor.slack * predictor.dual, max(1 - sigma, 0.1))
+
+    @np.errstate(all="ignore")
+    def _longest(self, direction: Direction) -> float:
+        """The step size at which the first slack or dual reaches zero."""
+        rates = np.append(direction.slack / self.now.slack, direction.dual / self.now.dual)
+        return 1 / max(-rates.min(initial=0), TINY)
+
+    def _search(self, direction: Direction, reference: float) -> State:
+        now, units = self.now, np.abs(direction.x / self.unit).max()
+        longest = min(TO_BOUNDARY * self._longest(direction), LONGEST / max(units, LONGEST))
+        for t in longest * STEP_SIZES if math.isfinite(longest + units) else ():
+            with suppress(EqrefError):
+                new = self._state(
+                    self.model.at(self.model.box.clip(now.point.x + t * direction.x)),
+                    now.slack + t * direction.slack,
+                    now.dual + t * direction.dual,
+                    now.of_equations + t * direction.of_equations,
+                )
+                if self._merit(new) <= (1 - t / 100) * reference:
+                    return new
+        raise EqrefError("The path found no step", "stalled")
