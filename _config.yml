@@ -9,15 +9,14 @@ execute:
   timeout: 300
 
 parse:
-  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+  myst_enable_extensions: [amsmath, dollarmath]
 
 sphinx:
   recursive_update: true
   extra_extensions:
     - sphinx.ext.autodoc
     - sphinx.ext.napoleon
-    - sphinx_exercise
-    - sphinx_proof
+    - sphinx.ext.viewcode
     - sphinx-mathjax-offline
   config:
     nb_execution_raise_on_error: true
