@@ -2,7 +2,8 @@ title: Equilibrium problems, by descent and penalization
 author: the eqref developers
 copyright: "2026"
 only_build_toc_files: true
-exclude_patterns: [.venv, .pytest_cache, _build, dist, tests, README.md, "**.ipynb_checkpoints"]
+exclude_patterns:
+  [.venv, .pytest_cache, _build, dist, tests, README.md, "**.ipynb_checkpoints", __pycache__, "*.py"]
 
 execute:
   execute_notebooks: force
@@ -17,7 +18,8 @@ sphinx:
     - sphinx.ext.autodoc
     - sphinx.ext.napoleon
     - sphinx.ext.viewcode
-    - sphinx-mathjax-offline
+  local_extensions:
+    svg_math: chapters/_static
   config:
     nb_execution_raise_on_error: true
     nb_merge_streams: true
