@@ -32,5 +32,6 @@ sphinx:
     napoleon_custom_sections: [[Attributes, params_style]]
     html_static_path: [chapters/_static]
     html_css_files: [book.css]
+    html_js_files: [live.js]
     html_theme_options:
       navbar_persistent: []

@@ -1,7 +1,8 @@
 """A Sphinx extension that has MathJax draw formulas as SVG.
 
-The default output loses thin strokes, such as the bar of ⊤, at normal pixel density. Setting
-``mathjax_path`` in _config.yml has no effect, because the offline extension overwrites it.
+The default output loses thin strokes, such as the bar of ⊤, at normal pixel
+density. Setting ``mathjax_path`` in _config.yml has no effect, because the
+offline extension overwrites it.
 """
 
 
