@@ -8,10 +8,16 @@ import nbformat
 from nbclient import NotebookClient
 
 CHAPTERS = Path(__file__).parents[1] / "chapters"
+HEADLINE = CHAPTERS / "_static/headline.png"  # the front page's first figure, for the README
 METADATA = {  # nothing that ties a notebook to the machine it last ran on
     "kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"},
     "language_info": {"name": "python", "pygments_lexer": "ipython3", "file_extension": ".py"},
 }
+
+
+def first_figure(notebook):
+    data = [out.get("data", {}) for cell in notebook.cells for out in cell.get("outputs", [])]
+    return base64.b64decode(next(entry["image/png"] for entry in data if "image/png" in entry))
 
 
 def refresh(path):
@@ -22,10 +28,8 @@ def refresh(path):
     client.execute(cwd=CHAPTERS)
     notebook.metadata = nbformat.from_dict(METADATA)
     nbformat.write(notebook, path)
-    if path.stem == "index":  # its first figure is also the README's
-        data = [out.get("data", {}) for cell in notebook.cells for out in cell.get("outputs", [])]
-        image = next(entry["image/png"] for entry in data if "image/png" in entry)
-        (CHAPTERS / "_static/headline.png").write_bytes(base64.b64decode(image))
+    if path.stem == "index":
+        HEADLINE.write_bytes(first_figure(notebook))
 
 
 if __name__ == "__main__":
