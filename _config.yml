@@ -2,23 +2,24 @@ title: Equilibrium problems, by descent and penalization
 author: the eqref developers
 copyright: "2026"
 only_build_toc_files: true
-exclude_patterns: [.venv, .pytest_cache, _build, dist, tests, README.md, "**.ipynb_checkpoints"]
+exclude_patterns:
+  [.venv, .pytest_cache, _build, dist, tests, README.md, "**.ipynb_checkpoints", __pycache__, "*.py"]
 
 execute:
   execute_notebooks: force
   timeout: 300
 
 parse:
-  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+  myst_enable_extensions: [amsmath, dollarmath]
 
 sphinx:
   recursive_update: true
   extra_extensions:
     - sphinx.ext.autodoc
     - sphinx.ext.napoleon
-    - sphinx_exercise
-    - sphinx_proof
-    - sphinx-mathjax-offline
+    - sphinx.ext.viewcode
+  local_extensions:
+    svg_math: chapters/_static
   config:
     nb_execution_raise_on_error: true
     nb_merge_streams: true
@@ -31,5 +32,6 @@ sphinx:
     napoleon_custom_sections: [[Attributes, params_style]]
     html_static_path: [chapters/_static]
     html_css_files: [book.css]
+    html_js_files: [live.js]
     html_theme_options:
       navbar_persistent: []
