@@ -127,7 +127,7 @@ def test_paper_map_names_real_tests():
 def test_every_public_name_and_status_is_documented():
     api, guide = read(CHAPTERS / "api.md"), read(CHAPTERS / "your-own-problem.ipynb")
     assert all(re.search(rf":: eqref\.{name}\b", api) for name in eqref.__all__)
-    assert all(f"`{status}`" in guide for status in eqref.result.REMEDIES)
+    assert all(f"`{status}`" in guide for status in eqref.run.REMEDIES)
 
 
 def test_benchmark_tables_come_from_the_stored_results():
