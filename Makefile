@@ -14,7 +14,7 @@ test: $(READY)
 	$(BIN)/python -m pytest -n 2
 
 lab: $(READY)
-	$(BIN)/jupyter-lab chapters
+	$(BIN)/jupyter-lab chapters/index.ipynb
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -26,8 +26,8 @@ refresh: $(READY)
 
 bench: $(READY)
 	$(BIN)/python -m pip install -q -c requirements.txt -e ".[bench]"
-	$(BIN)/python tests/benchmarks/run.py
-	$(BIN)/python tests/benchmarks/report.py
+	cd tests && ../$(BIN)/python -m benchmarks.run $(abspath $(DATA))
+	cd tests && ../$(BIN)/python -m benchmarks.report
 
 requirements: $(READY)
 	$(BIN)/python -m pip install -q uv

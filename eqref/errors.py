@@ -15,9 +15,9 @@ class EqrefError(ValueError):
     The methods turn it into a failed result. `gap`, `certify` and the like raise it.
     """
 
-    def __init__(self, message: str, status: str = "subproblem_failed") -> None:
+    def __init__(self, message: str, status: str = "subproblem_failed", remedy: str = "") -> None:
         super().__init__(message)
-        self.status = status
+        self.status, self.remedy = status, remedy
 
 
 def show(x: ArrayLike) -> str:

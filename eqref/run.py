@@ -52,14 +52,15 @@ REMEDIES = {
 class Method(NamedTuple):
     """``iterates(x, work)`` starts from a point x of D, and raises EqrefError if it cannot go on.
 
-    A finished run is certified at ``certificate_tol``. ``remedies`` replace those of REMEDIES.
+    A finished run is certified at ``certificate_tol``. ``remedies`` replace those of REMEDIES. A
+    method that takes Newton steps wants the Jacobian of F, and can run far off in a few of them.
     """
 
     name: str
     iterates: Callable[[Array, Work], Iterator[Iterate]]
     certificate_tol: float
     remedies: dict[str, str]
-    uses_jac: bool = False
+    takes_newton_steps: bool = False
 
 
 @dataclass
@@ -94,7 +95,7 @@ def run(method: Method, model: Model, x0: Start, controls: Controls) -> Result:
     try:
         with limited_to(controls.seconds):
             status, cause = _iterate(method, model, x, controls, record)
-            certificate = _certificate(method, model, record.last, status)
+            certificate = _certificate(method, model, record, status)
     except OutOfTime:
         status, cause = "time_limit", "The time limit was reached."
         certificate = _overtime_certificate(model, record.last)
@@ -106,14 +107,18 @@ def run(method: Method, model: Model, x0: Start, controls: Controls) -> Result:
 
     verdict = model.box.precision_note() if certificate is None else certificate.message
     if not certificate:
-        parts = [cause, verdict, method.remedies.get(status, REMEDIES[status])]
+        parts = [cause, verdict, record.remedy or method.remedies.get(status, REMEDIES[status])]
     elif record.last.error <= controls.tol:
         status, parts = "converged", [verdict]
     else:
         status, parts = "acceptable", [cause, verdict]
     is_slow = model.box.calls - calls > SLOW_CALLS or monotonic() - began > SLOW_SECONDS
-    missing = " and of ".join(model.missing_derivatives(method.uses_jac))
-    if missing and (is_slow or status in ("acceptable", "max_iterations", "stalled", "time_limit")):
+    missing = " and of ".join(model.missing_derivatives(method.takes_newton_steps))
+    if (
+        missing
+        and not record.remedy
+        and (is_slow or status in ("acceptable", "max_iterations", "stalled", "time_limit"))
+    ):
         parts.append(f"Slow finite differences stood in for the derivative of {missing}.")
     return record.result(status, " ".join(filter(None, parts)), certificate)
 
@@ -138,9 +143,13 @@ def _iterate(
             if new.certificate is not None:
                 break
             if record.nit == controls.maxiter:
-                return "max_iterations", f"The residual is above tol after {record.nit} iterations."
+                return (
+                    "max_iterations",
+                    f"The residual is still above tol at iteration {record.nit}.",
+                )
         return "uncertified", "No step brings the residual below tol."
     except EqrefError as error:
+        record.remedy = error.remedy
         return error.status, f"{error}."
     except RuntimeError as error:  # which a generator makes of a StopIteration of the user's
         if isinstance(error.__cause__, StopIteration) and "generator" in str(error):
@@ -151,14 +160,17 @@ def _iterate(
             bar.close()
 
 
-def _certificate(method: Method, model: Model, last: Iterate, status: str) -> Certificate | None:
+def _certificate(method: Method, model: Model, record: Record, status: str) -> Certificate | None:
     """Whatever ended the run, its last point is checked, unless there is nothing to check."""
+    last = record.last
     if last.certificate is not None or last.solution is None:
         return last.certificate
     # A loose tol earns a loose certificate only if the method got as far as it could.
     tol = method.certificate_tol if status in ("uncertified", "stalled") else DEFAULT_TOL
     with suppress(EqrefError):
-        checker = Checker(model, model.at(last.x), tol)
+        checker = Checker(
+            model, model.at(last.x), tol, record.points[0] if method.takes_newton_steps else None
+        )
         return checker.certificate(*best_multipliers(checker, last.solution.of_rows))
     return None
 

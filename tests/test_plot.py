@@ -44,6 +44,7 @@ def test_slider_holds_its_frames():
         lambda k: plt.subplots()[1], [1, 2], label="k < {}", alt="axes"
     )._repr_html_()
     assert markup.count("data:image") == 2 and "k &lt; 2" in markup and not plt.get_fignums()
+    assert markup.count("<img") == 1  # all that a viewer shows which does not trust the notebook
 
 
 def test_what_cannot_be_drawn():
@@ -53,3 +54,15 @@ def test_what_cannot_be_drawn():
     with pytest.raises(ValueError, match="limits"):
         plot.region(unbounded)
     assert plot.region(unbounded, limits=((0, 1), (2, 3))).get_ylim() == pytest.approx((1.96, 3.04))
+
+
+def test_a_method_of_ones_own_against_work():
+    iterates, result = [[1, 0], [0.1, 0], [0, 0.01]], eqref.algorithm2(shifted_example(), maxiter=3)
+    assert_allclose(plot.paths(iterates).lines[0].get_xydata(), iterates)
+    own = plot.history(iterates, quantity="error", solution=[0, 0], against=[0, 2, 4]).lines[0]
+    assert_allclose(own.get_xydata(), [[0, 1], [2, 0.1], [4, 0.01]])
+    assert plot.history(result, against="work").lines[0].get_xdata()[-1] == result.nsub
+    with pytest.raises(ValueError, match='quantity="error"'):
+        plot.history(iterates)
+    with pytest.raises(TypeError, match="argument of its own"):
+        plot.history([result, result])

@@ -25,108 +25,121 @@ LEAST_TOL = {DOUBLE: 0.0, SINGLE: 1e-3}  # differences in float32 leave no more 
 TERMS = {DOUBLE: 1e-4, SINGLE: 0.1}
 PROBE = 10  # tolerances long, so that a steep F farther off does not count as a steep F here
 LEAST_PROBE = 1e-7  # units; a shorter one would measure round-off
+SOFT_PROBES = 3  # each looks past one more stiff direction
+GROWTH = 100  # of a unit since the start of a run; far enough out, any error is relatively small
 
 
 class Checker:
-    """The test of one point, for any number of candidate multipliers of the rows of P(x)."""
+    """The test of one point, for any number of candidate multipliers of the rows of P(x).
 
-    def __init__(self, model: Model, point: Point, tol: float) -> None:
+    A run that has not converged gives its ``start``, since it may have run off to infinity.
+    """
+
+    def __init__(self, model: Model, point: Point, tol: float, start: Array | None = None) -> None:
         box, (x, _, c, region) = model.box, point
         self.model, self.point, self.unit = model, point, box.unit(x)
+        if start is not None:
+            most = np.where(np.isinf(box.width), GROWTH * box.unit(start), np.inf)
+            self.unit = np.minimum(self.unit, most)
         self.tol, self.share = max(tol, LEAST_TOL[box.precision]), TERMS[box.precision]
         self.probe = min(max(PROBE * self.tol, LEAST_PROBE), box.precision.step)
         self.size = abs(region.rows)
         self.reach = self.size @ self.unit  # how much each row changes over one unit of x
         self.changes: list[tuple[Array, Matrix]] = []
-        moves = np.random.default_rng(0).uniform(0.5, 1, (2, x.size)) * self.probe * self.unit
+        moves = np.random.default_rng(0).uniform(0.5, 1, (2, x.size))
         moves[1, ::2] *= -1
         for move in moves:
             with suppress(EqrefError):  # a probe off a function's domain makes the test stricter
-                of_force, of_rows, reach = self._changes(box.nudged(x, move))
-                self.changes.append((of_force, of_rows))
+                of_force, of_c, there = self._probe(box.nudged(x, move * self.probe * self.unit))
+                self.changes.append((np.abs(of_force), abs(of_c)))
                 # Beside a pole, as of -log x, the tangent alone would make C look close.
-                self.reach[: c.size] = np.minimum(self.reach[: c.size], reach)
+                self.reach[: c.size] = np.minimum(self.reach[: c.size], abs(there) @ self.unit)
 
-    def _changes(self, near: Array) -> tuple[Array, Matrix, Array]:
-        """How F and ∇c change per unit on the way to a probe, and the reach of c there."""
-        (_, force, c, region), jacobian = self.point, self.model.C.c_jac(near)
-        of_force = np.abs(self.model.F(near) - force) / self.probe
-        of_rows = abs(jacobian - region.rows[: c.size]) / self.probe if c.size else jacobian
-        return of_force, of_rows, abs(jacobian) @ self.unit
+    def certificate(self, multipliers: Array, imbalance: float | None = None) -> Certificate:
+        (x, force, _, region), tol = self.point, self.tol
+        multipliers = signed(multipliers, region.low, region.high)
+        imbalance = self.imbalance(multipliers) if imbalance is None else imbalance
+        infeasibility, allowed = self.infeasibility(), self.allowed(multipliers)
+        violation = float(region.excess(0 * x).max(initial=0))
+        gap = 0.0 - lower_bound(force, region, multipliers, allowed)
+        if not infeasibility <= tol:
+            fault = f"The point violates a constraint by {violation:.2g}."
+        elif not imbalance <= tol:
+            fault = f"The KKT residual is {imbalance:.2g}, above {tol:g}."
+        elif fault := spot_check(self.model, self.point, multipliers, allowed, tol):
+            gap = math.inf
+        message = fault or f"The point is feasible and meets the KKT conditions to within {tol:g}."
+        message = f"{message} {self.model.box.precision_note()}".strip()
+        residual = max(imbalance, infeasibility)
+        return Certificate(not fault, violation, residual, gap, None, tol, message)
 
-    def scales(self, multipliers: Array) -> tuple[Array, Array]:
+    @np.errstate(over="ignore")
+    def infeasibility(self) -> float:
+        excess = self.point.region.excess(0 * self.unit)
+        return float(np.max(excess / (self.reach + TINY), initial=0))
+
+    def imbalance(self, multipliers: Array) -> float:
+        """The worse of stationarity and complementarity."""
+        _, force, _, region = self.point
+        slope, (terms, change) = force + multipliers @ region.rows, self._scales(multipliers)
+        # A bound takes up the slope that pushes against it, so that slope is its multiplier.
+        room = np.where(slope < 0, region.upper, -region.lower)
+        of_variables = _product(np.abs(slope), terms + change, room, self.unit)
+        slack = np.maximum(np.where(multipliers > 0, region.high, -region.low), 0)
+        with np.errstate(over="ignore"):
+            unnoticed = inverse(row_maxima(self.size, 1 / (terms + change)))
+        of_rows = _product(np.abs(multipliers), unnoticed, slack, self.reach)
+        worst = float(max(of_variables.max(), of_rows.max(initial=0)))
+        if not worst <= self.tol:
+            return worst
+        noise = self.tol * terms + ROUND_OFF * change + self.model.error_of_F(self.point.x)
+        counted = self.unit * (room > self.tol * self.unit)
+        return max(worst, self._soft_error(multipliers, slope * counted, noise * counted, counted))
+
+    def allowed(self, multipliers: Array) -> Array:
+        """The error that each row of F + Σ λ_i ∇c_i may have."""
+        return self.tol * np.add(*self._scales(multipliers))
+
+    def _scales(self, multipliers: Array) -> tuple[Array, Array]:
         """For each row of F + Σ λ_i ∇c_i, the share of its terms, and its change over one unit."""
         weights, force, m = np.abs(multipliers), np.abs(self.point.force), self.point.c.size
-        change = np.zeros(force.size)
-        for of_force, of_rows in self.changes:
-            change += of_force + weights[:m] @ of_rows
+        change = sum((of_force + weights[:m] @ of_c for of_force, of_c in self.changes), 0 * force)
         terms = self.share * (force + weights @ self.size)
         # A row that has nothing but multipliers carries the round-off of the largest of them.
         noise = ROUND_OFF * np.max(weights * self.reach, initial=0) / DEFAULT_TOL
         floor = noise * ((weights > 0) * inverse(self.reach)) @ self.size
         return terms + floor * (force + change == 0) + TINY, change
 
-    def allowed(self, multipliers: Array) -> Array:
-        """The error that each row of F + Σ λ_i ∇c_i may have."""
-        return self.tol * np.add(*self.scales(multipliers))
+    def _soft_error(self, multipliers: Array, error: Array, noise: Array, counted: Array) -> float:
+        """In a stiff problem a row changes fast under most moves, but not under one that counts.
 
-    def infeasibility(self) -> float:
-        excess = self.point.region.excess(np.zeros(self.unit.size))
-        return _worst(excess, self.reach)
-
-    def imbalance(self, multipliers: Array) -> float:
-        """The worse of stationarity and complementarity."""
-        (x, force, c, region), model = self.point, self.model
-        slope, (terms, change) = force + multipliers @ region.rows, self.scales(multipliers)
-        scale, size = terms + change, np.abs(slope)
-        if model.differenced and model.box.precision is SINGLE:
-            size = size + model.differenced.error(x)[0]  # a slope lost in round-off is not zero
-        # A bound takes up the slope that pushes against it, so that slope is its multiplier.
-        room = np.where(slope < 0, region.upper, -region.lower)
-        of_variables = _product(size, scale, room, self.unit)
-        slack = np.maximum(np.where(multipliers > 0, region.high, -region.low), 0)
-        unnoticed = inverse(row_maxima(self.size, 1 / np.maximum(scale, 1e-150)))
-        of_rows = _product(np.abs(multipliers), unnoticed, slack, self.reach)
-        worst = max(of_variables.max(), of_rows.max(initial=0))
-
-        # In a stiff problem a row changes fast under most moves, but not under the one that counts.
-        is_free = room > self.tol * self.unit
-        error = np.maximum(size - self.tol * terms - ROUND_OFF * change, 0) * is_free * self.unit
-        if worst <= self.tol and error.any():
-            move = -np.sign(slope) * error / error.max() * self.probe * self.unit
+        So x moves along the error, and then along the part of it that those moves do not touch.
+        """
+        x, rest, responses, worst = self.point.x, error, list[Array](), 0.0
+        for _ in range(SOFT_PROBES):
+            direction = rest / (np.abs(rest).max() + TINY)
+            along = float(error @ direction - noise @ np.abs(direction))
+            if along <= 0:
+                break
+            near = self.model.box.clip(x - direction * self.probe * self.unit)
             with suppress(EqrefError):
-                of_force, of_c, _ = self._changes(model.box.clip(x + move))
-                cured = (of_force + np.abs(multipliers[: c.size]) @ of_c) * is_free
-                worst = max(worst, error.sum() / (cured @ self.unit + TINY))
-        return float(worst)
+                of_force, of_c, _ = self._probe(near)
+                responses.append((of_force + multipliers[: self.point.c.size] @ of_c) * counted)
+                worst = max(worst, along / (float(np.abs(responses[-1]).sum()) + TINY))
+                basis = np.linalg.qr(np.transpose(responses))[0]
+                rest = error - basis @ (error @ basis)
+            if worst > self.tol or len(responses) == x.size:
+                break
+        return worst
 
-    def certificate(self, multipliers: Array, imbalance: float | None = None) -> Certificate:
-        (_, force, _, region), tol = self.point, self.tol
-        multipliers = signed(multipliers, region.low, region.high)
-        infeasibility = self.infeasibility()
-        residual = max(
-            infeasibility, self.imbalance(multipliers) if imbalance is None else imbalance
-        )
-        violation = max(0.0, float(region.excess(np.zeros(force.size)).max(initial=0)))
-        allowed = self.allowed(multipliers)
-        gap = 0.0 - lower_bound(force, region, multipliers, allowed)
-        if not infeasibility <= tol:
-            fault = f"The point violates a constraint by {violation:.2g}."
-        elif not residual <= tol:
-            fault = f"The KKT residual is {residual:.2g}, above {tol:g}."
-        elif fault := spot_check(self.model, self.point, multipliers, allowed):
-            gap = math.inf
-        message = fault or f"The point is feasible and meets the KKT conditions to within {tol:g}."
-        message = f"{message} {self.model.box.precision_note()}".strip()
-        return Certificate(not fault, violation, residual, gap, None, tol, message)
+    def _probe(self, near: Array) -> tuple[Array, Matrix, Matrix]:
+        """How F and ∇c change per unit on the way to a point, and ∇c there."""
+        (_, force, c, region), jacobian = self.point, self.model.C.c_jac(near)
+        of_c = (jacobian - region.rows[: c.size]) / self.probe if c.size else jacobian
+        return (self.model.F(near) - force) / self.probe, of_c, jacobian
 
 
-def _worst(error: Array, scale: Array) -> float:
-    with np.errstate(over="ignore"):
-        return float(np.max(error / (scale + TINY), initial=0))
-
-
+@np.errstate(all="ignore")
 def _product(multiplier: Array, its_unit: Array, slack: Array, its_reach: Array) -> Array:
     """multiplier · slack, over its change when both move by a unit. The slack may be infinite."""
-    with np.errstate(all="ignore"):
-        return 1 / ((its_unit + TINY) / multiplier + (its_reach + TINY) / np.abs(slack))
+    return 1 / ((its_unit + TINY) / multiplier + (its_reach + TINY) / np.abs(slack))

@@ -13,6 +13,8 @@ from ..numerics.linalg import Array, Mask
 BoundsLike: TypeAlias = Bounds | Iterable[Any] | None
 Limit: TypeAlias = ArrayLike | None
 
+ENDLESS = 1e300  # a limit beyond this stands for none, and would overflow
+
 
 def as_limits(name: str, low: Limit, high: Limit, shape: tuple[int, ...]) -> tuple[Array, Array]:
     """Two vectors of limits for an array of this shape. None stands for no limit."""
@@ -27,7 +29,9 @@ def as_limits(name: str, low: Limit, high: Limit, shape: tuple[int, ...]) -> tup
                 raise ValueError(fault) from None
         if values.ndim == len(shape) > 1 and values.shape != shape:
             raise ValueError(f"{name} needs limits of shape {shape}; got shape {values.shape}")
-        sides.append(values.flatten())
+        sides.append(
+            np.where(np.abs(values) > ENDLESS, np.copysign(np.inf, values), values).ravel()
+        )
     low, high = sides
     for i in np.flatnonzero(~_are_valid(low, high))[:1]:
         fault = "low > high" if low[i] > high[i] else "a NaN or a misplaced infinity"

@@ -57,7 +57,7 @@ class Constraint:
         """``jac`` and ``hess`` count only if they are callable: SciPy's defaults are not."""
         box, n = self.box, self.box.lower.size
         self.fun = Checked(self.name, fun, None, box)
-        self.differenced = Differenced(partial(lines_of, self.fun), box)
+        self.differenced = Differenced(self.name, partial(lines_of, self.fun), box)
         if callable(jac):
             self.jac = Checked(f"the jac of {self.name}", jac, None, box)
         if callable(hess):

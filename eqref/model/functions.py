@@ -1,7 +1,9 @@
 """The user's functions: checked at each call, and differenced if they lack a derivative."""
 
 import math
+from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -11,6 +13,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from ..errors import EqrefError, require_dense, show
 from ..numerics.clock import time_left
+from ..numerics.curvature import uneven
 from ..numerics.differences import (
     DOUBLE,
     SINGLE,
@@ -20,6 +23,7 @@ from ..numerics.differences import (
     Slopes,
     axes,
     differentiate,
+    hidden_noise,
 )
 from ..numerics.kept import Gradients
 from ..numerics.linalg import Array, Matrix, dense, inverse
@@ -27,6 +31,8 @@ from ..numerics.sets import Box
 
 Function: TypeAlias = Callable[..., Any]  # as the user wrote it, so it may return anything
 
+REMEMBERED = 4  # points whose slopes are kept: one, and the probes of its certificate
+UNSEEN = 1e-7  # of a step of differences: far below the last digit of a float32
 COINCIDENCES = 3  # so many different values that fill a float32 exactly are no coincidence
 
 
@@ -146,7 +152,8 @@ class Checked:
         if value.dtype == np.float32:
             self.space.single.add(self.name)
         elif (single != value).any():
-            self.space.single.discard(self.name)
+            if self.short_values:  # they were coincidences after all
+                self.space.single.discard(self.name)
             self.is_watched = False
         elif is_argument_long and self.name not in self.space.single:
             if (single.view(np.int32) & 0xFF).any():  # it uses the last bits, unlike 0.5 or 3
@@ -172,28 +179,47 @@ def lines_of(fun: Checked, x: Array) -> Lines:
 class Differenced:
     """Gradients that the user did not give. Calling it returns one row for each function."""
 
-    def __init__(self, lines: LinesThrough, space: Space) -> None:
-        self.lines, self.space = lines, space
-        self.last: tuple[Array, Slopes] | None = None
+    def __init__(self, name: str, lines: LinesThrough, space: Space) -> None:
+        self.name, self.lines, self.space = name, lines, space
+        self.recent: deque[tuple[Array, Slopes]] = deque(maxlen=REMEMBERED)
+        self.is_watched = True
 
     def __call__(self, x: Array) -> Array:
         return self.slopes(x).slopes.T
 
     def slopes(self, x: Array) -> Slopes:
-        last = self.last
-        if last is None or last[0] is not x:
-            last = self.last = x, differentiate(self.lines(x), x, self.space, self.space.precision)
-        return last[1]
+        for point, found in tuple(self.recent):
+            if point is x:
+                return found
+        if self.is_watched:
+            self._watch(x)
+        found = differentiate(self.lines(x), x, self.space, self.space.precision)
+        self.recent.append((x, found))
+        return found
 
-    def error(self, x: Array) -> Array:
-        """How far round-off may have moved each slope."""
+    def _watch(self, x: Array) -> None:
+        """See whether values that vary stand still over a step that only float64 can see.
+
+        That gives away float32 inside a function, whatever is done to the result afterwards.
+        """
+        step = self.space.nudged(x, DOUBLE.step * uneven(x.size) * self.space.unit(x)) - x
+        with suppress(EqrefError):
+            points = [self.space.clip(x + t * step) for t in (0, 0.5, 0.5 + UNSEEN, 1)]
+            before, here, beside, after = [self.lines(point).centre for point in points]
+            varies = np.minimum(abs(here - before), abs(after - here)) > DOUBLE.probe * abs(here)
+            self.is_watched = not varies.any()
+            if (varies & (here == beside)).any():
+                self.space.single.add(self.name)
+
+    def error(self, x: Array, least_step: Array | float = 0.0) -> Array:
+        """How far round-off may have moved each slope, had no step been below ``least_step``."""
         _, steps, noise = self.slopes(x)
-        return 2 * noise.T * inverse(steps) * (steps > 0)
+        return 2 * noise.T * inverse(np.maximum(steps.T, least_step))
 
     def near(self, x: Array) -> Gradients:
         """Forward differences with the steps found at x: a quarter of the calls, or less."""
-        space, (slopes, lengths, _) = self.space, self.slopes(x)
-        steps, free = (space.nudged(x, 2 * lengths) - x) / 2, space.free.tolist()
+        space, found = self.space, self.slopes(x)
+        steps, free = (space.nudged(x, 2 * found.steps.min(1)) - x) / 2, space.free.tolist()
 
         def rough(z: Array) -> Array:
             lines, ends = self.lines(space.clip(z)), space.clip(z + steps).tolist()
@@ -201,10 +227,8 @@ class Differenced:
             values[free] = np.reshape([lines.at(j, ends[j]) for j in free], values[free].shape)
             return (values - lines.centre).T * inverse(steps)
 
-        # A value near zero may be a difference of large terms, which its slopes give away.
-        hidden = space.precision.noise * (space.unit(x) @ np.abs(slopes))
-        noise = self.error(x) + hidden[:, None] * inverse(np.abs(steps))
-        return Gradients(x, slopes.T, rough, steps, noise)
+        noise = 2 * found.noise + hidden_noise(found, space.unit(x), space.precision)
+        return Gradients(x, found.slopes.T, rough, steps, noise.T * inverse(np.abs(steps)))
 
 
 def given_near(

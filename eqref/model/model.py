@@ -4,7 +4,7 @@ Its functions trust their arguments to be vectors within the bounds. Each kind o
 overrides what it knows better.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from scipy import sparse
 from ..numerics import curvature
 from ..numerics.differences import Lines, axes, differentiate
 from ..numerics.kept import Gradients
-from ..numerics.linalg import Array, Indices, Matrix, is_sparse, moved
+from ..numerics.linalg import Array, Matrix, is_sparse, moved
 from ..numerics.sets import Polyhedron
 from .feasible import FeasibleSet
 from .functions import Checked, Differenced, Function, Space, given_near
@@ -40,10 +40,10 @@ class Model:
     jac : the Jacobian of F(x) = ∇ᵧf(x, x), if the user gave it
     differenced : F by finite differences, if it must come from them
     lacks : the user's function behind F, and the argument that takes its derivative
-    is_affine : whether f(x, y) = <F(x), y - x>
+    is_linear_in_y : whether f(x, y) = <F(x), y - x>
     """
 
-    is_affine = False
+    is_linear_in_y = False
     differenced: Differenced | None = None
     lacks: tuple[str, str]
 
@@ -77,6 +77,10 @@ class Model:
 
     def F(self, x: Array) -> Array:
         return self.differenced(x)[0] if self.differenced else self.grad_y(x, x)
+
+    def error_of_F(self, x: Array, least_step: Array | float = 0.0) -> Array:
+        """How far round-off may have moved each entry, if F comes from differences."""
+        return self.differenced.error(x, least_step)[0] if self.differenced else 0 * x
 
     def F_near(self, x: Array, force: Array) -> Gradients:
         """What differences need for the Jacobian of F."""
@@ -141,7 +145,7 @@ class General(Model):
         super().__init__(C, jac)
         self.bifunction = bifunction
         if not bifunction.given_y:
-            self.differenced = Differenced(self.lines, self.box)
+            self.differenced = Differenced(self.lacks[0], self.lines, self.box)
 
     def f(self, x: Array, y: Array) -> float:
         return self.bifunction.value(x, y)
@@ -159,7 +163,7 @@ class General(Model):
 class VariationalInequality(Model):
     """f(x, y) = <F(x), y - x>."""
 
-    is_affine, lacks = True, ("F", "jac")
+    is_linear_in_y, lacks = True, ("F", "jac")
 
     def __init__(self, C: FeasibleSet, F: Function, jac: Function | None) -> None:
         name, _ = self.lacks
@@ -222,7 +226,7 @@ class Game(Model):
         self.owner = np.repeat(np.arange(len(sizes)), sizes)
         self.lacks = costs[0].name.removesuffix("[0]"), "grad"
         if not grads:
-            self.differenced = Differenced(self.lines, self.box)
+            self.differenced = Differenced(self.lacks[0], self.lines, self.box)
 
     def f(self, x: Array, y: Array) -> float:
         return self.f_at(x)(y)
@@ -253,21 +257,21 @@ class Game(Model):
     def grad_y(self, x: Array, y: Array) -> Array:
         if y is x and self.grads and self.grads[0] is self.grads[-1]:
             return self.F(x)
-        return self.own_gradients(x, y, np.zeros(self.n), np.arange(len(self.players)))
+        return self.own_gradients(x, y, np.zeros(self.n), range(len(self.players)))
 
     def grad_y_near(self, x: Array, y: Array, gradient: Array) -> Callable[[Array], Array]:
         """A player's part of ∇ᵧf changes only with that player's part of y."""
-        return lambda z: self.own_gradients(x, z, gradient.copy(), np.unique(self.owner[z != y]))
+        return lambda z: self.own_gradients(x, z, gradient.copy(), set(self.owner[z != y].tolist()))
 
-    def own_gradients(self, x: Array, y: Array, gradient: Array, who: Indices) -> Array:
+    def own_gradients(self, x: Array, y: Array, gradient: Array, who: Iterable[int]) -> Array:
         """Fill in the part of ∇ᵧf(x, y) that belongs to these players."""
         if self.grads:
-            for i in who.tolist():
+            for i in who:
                 own = self.players[i][1]
                 gradient[own] = self.grads[i](moved(x, own, y[own]))[own]
             return gradient
         plays = [moved(x, own, y[own]) for _, own in self.players]
-        wanted = np.flatnonzero(np.isin(self.owner, who))
+        wanted = np.flatnonzero(np.isin(self.owner, list(who)))
         found = differentiate(self.lines_at(plays), y, self.box, self.box.precision, wanted)
         return moved(gradient, wanted, found.slopes[wanted, 0])
 

@@ -51,7 +51,10 @@ class Layout:
             t, rest = item.args
             given = cp.norm(rest, 2, axis=item.axis if rest.ndim == 2 else None) - t
         else:
-            raise TypeError(f"{name} is a CVXPY {type(item).__name__}; use <=, >= or == instead")
+            raise TypeError(
+                f"{name} is a CVXPY {type(item).__name__}; write a constraint with <=, >= or ==, "
+                "and a cost as the bare expression"
+            )
         if any(parameter.value is None for parameter in given.parameters()):
             raise ValueError(f"{name} has a CVXPY parameter with no value")
         swap = {id(parameter): cp.Constant(parameter.value) for parameter in given.parameters()}

@@ -1,6 +1,7 @@
 """Second derivatives from a gradient, by forward differences: about five digits, and no state."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import TypeAlias
 
 import numpy as np
@@ -27,9 +28,9 @@ def uneven(n: int, phase: float = 0.0) -> Array:
 def forward_jacobian(fun: Map, x: Array, value: Array, box: Box, step: float) -> Array:
     require_dense(x.size, "A Jacobian by finite differences")
     columns, visible = np.zeros((x.size, value.size)), VISIBLE * np.abs(value).max()
-    targets = [box.nudged(x, size * box.unit(x)) for size in (step, *LONGER_STEPS)]
+    nudged = cache(lambda size: box.nudged(x, size * box.unit(x)))
     for j in box.free.tolist():
-        for target in targets:
+        for target in map(nudged, (step, *LONGER_STEPS)):
             change = fun(moved(x, j, target[j])) - value
             if np.abs(change).max() >= visible:
                 break

@@ -53,7 +53,7 @@ LinesThrough: TypeAlias = Callable[[Array], Lines]
 
 
 class Slopes(NamedTuple):
-    """Row j has the slopes in x_j, the step that gave them, and the round-off in the values."""
+    """Row j has the slopes in x_j, the steps that gave them, and the round-off in the values."""
 
     slopes: Array
     steps: Array
@@ -75,33 +75,51 @@ def differentiate(
     """
     require_dense(x.size, "A derivative by finite differences")
     j = box.free if wanted is None else wanted[box.width[wanted] > 0]
-    found = Slopes(np.zeros(lines.centre.shape), np.zeros(x.size), np.zeros(lines.centre.shape))
+    found = Slopes(*np.zeros((3, *lines.centre.shape)))
     if not j.size:
         return found
     step = precision.step * box.unit(x)[j, None]
-    trial, error, bend, faint = _stencil(lines, x, box, precision, j, step)
+    trial, bend, faint = _stencil(lines, x, box, precision, j, step)
     found.slopes[j], found.steps[j], found.noise[j] = trial
-    rough = (bend > precision.smooth).any(1)
+
+    def error_of(trial: Slopes, bend: Array) -> Array:
+        return (
+            trial.noise * (1 + bend / precision.noise) + hidden_noise(found, x, precision)
+        ) / trial.steps
+
+    def is_rough(trial: Slopes, bend: Array, limit: Array | float) -> Mask:
+        is_real = trial.noise * bend / precision.noise > hidden_noise(found, x, precision)
+        return np.any((bend > limit) & is_real, axis=1)
+
+    error, rough = error_of(trial, bend), is_rough(trial, bend, precision.smooth)
+    # Values that do not change at all may hide a slope, unless others are far above the noise.
+    steepest = np.abs(found.slopes[j] * step).max(0)
+    faint |= (trial.slopes == 0) & (trial.noise > precision.faint * steepest + TINY)
     again, factor = rough | faint.any(1), np.where(rough, SHRINK, GROW)[:, None]
     for attempt in range(1, 1 + MOST_SHRINKS):
         if not again.any():
             break
         j, error, factor, step = j[again], error[again], factor[again], (step * factor)[again]
-        trial, new_error, bend, faint = _stencil(lines, x, box, precision, j, step)
+        trial, bend, faint = _stencil(lines, x, box, precision, j, step)
+        new_error = error_of(trial, bend)
         better, error = new_error < error, np.minimum(new_error, error)
-        found.slopes[j] = np.where(better, trial.slopes, found.slopes[j])
-        found.steps[j] = np.where(better.any(1), trial.steps, found.steps[j])
-        found.noise[j] = np.where(better, trial.noise, found.noise[j])
-        rough = (bend > np.where(better, precision.smooth, precision.jagged)).any(1)
+        for kept, new in zip(found, trial):
+            kept[j] = np.where(better, new, kept[j])
+        rough = is_rough(trial, bend, np.where(better, precision.smooth, precision.jagged))
         may_grow = (faint & better).any(1) & ~rough & (attempt < MOST_GROWTHS)
         again = np.where(factor[:, 0] < 1, rough, may_grow)
     return found
 
 
+def hidden_noise(found: Slopes, x: Array, precision: Precision) -> Array:
+    """A value near zero may be a difference of large terms, which its slopes give away."""
+    return precision.noise * (np.abs(x) @ np.abs(found.slopes))
+
+
 def _stencil(
     lines: Lines, x: Array, box: Box, precision: Precision, j: Indices, step: Array
-) -> tuple[Slopes, Array, Array, Mask]:
-    """The slopes, their errors, the relative bending, and where round-off drowns them."""
+) -> tuple[Slopes, Array, Mask]:
+    """The slopes, the relative bending, and where round-off drowns them."""
     at, low, high = x[j, None], box.lower[j, None], box.upper[j, None]
     h = np.minimum(step, (high - low) / 5)
     node = np.minimum(np.maximum(np.ceil(4 - (high - at) / h), 2), (at - low) / h)
@@ -114,6 +132,5 @@ def _stencil(
     first, second, third, fourth = np.abs(differences) / size
     bend, signal = fourth + third * third, first + second / precision.step
     slopes = differences[0] * (first > 2 * precision.noise) / h  # noise gives zero no direction
-    found = Slopes(slopes, h[:, 0], precision.noise * size)
-    error = (bend + precision.noise) * size / h
-    return found, error, bend, (signal > 0) & (signal < precision.faint)
+    found = Slopes(slopes, h, precision.noise * size)
+    return found, bend, (signal > 0) & (signal < precision.faint)

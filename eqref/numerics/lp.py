@@ -62,12 +62,6 @@ def is_empty(region: Polyhedron, error: Array) -> bool:
     HiGHS minimises the violation of the rows. The proof is Farkas's: its multipliers must give a
     positive lower bound on the cost zero.
     """
-    if (
-        region.rows_hold(0 * error, error)
-        and (region.lower <= 0).all()
-        and (region.upper >= 0).all()
-    ):
-        return False
     (k, n), size = region.rows.shape, abs(region.rows)
     unit = natural_units(region.rows)
     factor = inverse_row_norms(region.rows, unit)

@@ -15,7 +15,9 @@ NOISE_ZONE = 1e4  # within this many times the accuracy, steps that stop shrinki
 ARMIJO = 0.1  # the share of the predicted decrease that a step must achieve
 LEAST_STEP = 1e-9  # a function that is not finite this close to y is not finite at y
 MOST_STEPS = 200  # enough to come down an exponential from the largest float
+CRAWL, MOST_CRAWLS = 0.01, 15  # so many steps this short are a zigzag along a kink
 STEP_SIZES = 0.5 ** np.arange(50)  # down to round-off
+NO_DESCENT = "The subproblem's objective does not fall along its Newton step, as at a kink"
 
 # (hessian, gradient, y) -> the minimiser of that quadratic over the steps from y into the set
 QuadraticSolver: TypeAlias = Callable[[Matrix, Array, Array], Step]
@@ -39,7 +41,7 @@ def minimise(
     tenfold.
     """
     value, g = objective.value(y), objective.gradient(y)
-    hessian, previous, in_set = objective.hessian(y), np.inf, False
+    hessian, previous, in_set, crawls = objective.hessian(y), np.inf, False, 0
     for _ in range(MOST_STEPS):
         step = quadratic(hessian, g, y)
         length = np.abs(step.d / box.unit(y)).max()
@@ -59,6 +61,9 @@ def minimise(
             falls = new_value <= value - ARMIJO * t * curvature or (new_g - g) @ step.d <= curvature
             if falls or is_short or not in_set:
                 break
+        crawls += t < CRAWL
+        if crawls > MOST_CRAWLS:
+            raise EqrefError(NO_DESCENT, "stalled")
         y, value, g, in_set = trial, new_value, new_g, in_set or t == 1
         if t < 1 or (length > previous / 10 and not is_short):
             hessian = objective.hessian(y)

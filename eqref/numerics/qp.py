@@ -71,10 +71,14 @@ def solve_qp(hessian: Matrix, g: Array, region: Polyhedron, x: Array) -> Step:
     )
     noise = ROUND_OFF * np.abs(x / unit).max() / size
 
+    z = np.zeros(g.size)
     for z, of_rows, of_bounds in _answers(qp, noise, use_daqp):
         if _is_solution(qp, Step(z, of_rows, of_bounds), noise):
             return Step(z * unit * size, of_rows * size * factor, of_bounds * size / unit)
-    if is_empty(region, ROUND_OFF * np.abs(x)):
+    nearly_inside = qp.region.rows_hold(
+        np.clip(z, *qp.region[3:]), np.full(z.size, ACCURACY + noise)
+    )
+    if not nearly_inside and is_empty(region, ROUND_OFF * np.abs(x)):
         raise EqrefError(EMPTY, "infeasible")
     time_left()
     raise EqrefError("The QP solvers gave no answer that meets the optimality conditions")

@@ -53,21 +53,17 @@ class Saddle:
         shrink = 1 / np.maximum(np.abs(diagonal), 1)
         self.n, self.scale = n, scale * np.sqrt(shrink)
         self.shrink = np.concatenate([shrink[:n], -shrink[n:]])
-        assemble = _dense_whole if is_dense else _sparse_whole
-        self.shifted_by = lambda shift: assemble(
-            matrix, rows, self.scale, diagonal * shrink + shift
-        )
+        self.parts = matrix, rows, self.scale
+        self.diagonal, self.is_dense = diagonal * shrink, is_dense
         self._factor(pivoting=is_dense)
 
     def _factor(self, pivoting: bool) -> None:
         time_left()
-        self.pivoting, self.shift = (
-            pivoting,
-            (SHIFT if pivoting else SHIFT_WITHOUT_PIVOTS) * self.shrink,
-        )
-        self.whole = self.shifted_by(self.shift)
-        is_dense = isinstance(self.whole, np.ndarray)
-        self.shifted = _dense_lu(self.whole) if is_dense else _sparse_lu(self.whole, pivoting)
+        self.pivoting = pivoting
+        self.shift = (SHIFT if pivoting else SHIFT_WITHOUT_PIVOTS) * self.shrink
+        assemble = _dense_whole if self.is_dense else _sparse_whole
+        self.whole = assemble(*self.parts, self.diagonal + self.shift)
+        self.shifted = _dense_lu(self.whole) if self.is_dense else _sparse_lu(self.whole, pivoting)
 
     def solve(self, top: Array, bottom: Array, accuracy: float = math.inf) -> tuple[Array, Array]:
         """u and v. Pivoting comes in if the relative error is above ``accuracy`` without it."""

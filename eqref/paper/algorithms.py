@@ -4,7 +4,8 @@ Each is a generator that never ends. It yields its state where the paper has ste
 stop", and the caller stops it when d is short enough.
 
 ``subproblem(x, alpha)`` is step 1. Its answer ``at`` holds x, d = y_α(x) - x and the multipliers,
-and ``at.penalized(epsilon, p)`` is ψ at that x.
+while ``at.penalized(epsilon, p)`` is ψ, ``at.violation(p)`` is ‖c⁺‖_p and ``at.dual_norm(p)`` is
+‖λ⁺‖_q at that x.
 """
 
 import math
@@ -15,15 +16,15 @@ from typing import NamedTuple, TypeAlias
 from ..errors import EqrefError, in_range
 from ..numerics.linalg import Array
 from .objective import Auxiliary
-from .subproblem import Gap, check_holds
+from .subproblem import Gap
 
 Subproblem: TypeAlias = Callable[[Array, float], Gap]
 Terms: TypeAlias = Callable[[int], float]  # j -> the j-th term of a sequence that falls to zero
 
 # In exact arithmetic every loop below ends. In floating point these limits end them.
 LEAST_STEP = 1e-16  # a shorter step cannot change ψ
-LEAST_ALPHA = 1e-14  # beside the first α; a smaller α h is lost in the round-off of f
-LEAST_EPSILON = 1e-100  # beside the first ε; no multiplier of a sound problem is that large
+LEAST_ALPHA = 1e-14  # relative to the first α; a smaller α h is lost in the round-off of f
+LEAST_EPSILON = 1e-100  # relative to the first ε; no sound problem has multipliers that large
 MOST_TERMS = 100_000  # for a sequence that falls too slowly, or not to zero
 
 
@@ -52,10 +53,10 @@ def algorithm1_steps(
     # Step 1
     at, t = subproblem(x, alpha), 0.0
     while True:
-        # Step 2
+        # Step 2: the caller stops here if ‖d‖₂ <= tol
         yield State(at, alpha, epsilon, t)
-        # Step 3: while 1/ε < ‖λ⁺‖_q
-        while not check_holds(at, epsilon, p):
+        # Step 3
+        while 1 / epsilon < at.dual_norm(p):
             epsilon = next(epsilons)
         # Step 4, which ends with step 1 at the new x
         demand = beta * math.sqrt(at.d @ at.d)
@@ -79,11 +80,13 @@ def algorithm2_steps(
     # Step 1
     at, t = subproblem(x, alpha), 0.0
     while True:
-        # Step 2
+        # Step 2: the caller stops here if ‖d‖₂ <= tol
         yield State(at, alpha, epsilon, t)
-        # Step 3: while ψ <= 0 or 1/ε < ‖λ⁺‖_q
-        while at.penalized(epsilon, p) <= 0 or not check_holds(at, epsilon, p):
-            if check_holds(at, epsilon, p):  # then ψ > 0 in exact arithmetic: no ε is a cure
+        # Step 3
+        while at.penalized(epsilon, p) <= 0 or 1 / epsilon < at.dual_norm(p):
+            # Not in the paper, and never met in exact arithmetic: y minimises the Lagrangian, so
+            # ψ > (1/ε - ‖λ⁺‖_q) ‖c⁺‖_p. Here ψ <= 0 is round-off, which no smaller ε would cure.
+            if 1 / epsilon >= at.dual_norm(p):
                 raise EqrefError("Step 3 found ψ ≤ 0", "stalled")
             epsilon = next(epsilons)
         # Step 4, which ends with step 1 at the new x
@@ -127,7 +130,8 @@ def null_step_steps(
 ) -> Iterator[State]:
     """The paper gives condition (4) and the null step, before Example 2.1. The rest is our guess.
 
-    (4) is taken with -ψ as its first term, which makes it the "0 <= -η ‖x‖²/α" of that example.
+    Our extracted text of the preprint has +ψ as the first term of (4), and drops minus signs
+    elsewhere too. Only -ψ turns it into the "0 <= -η ‖x‖²/α" that the example states.
     """
     alphas, epsilons = terms("alpha", alpha_terms, LEAST_ALPHA), terms("rho", rho, LEAST_EPSILON)
     alpha, epsilon = next(alphas), next(epsilons)
@@ -137,7 +141,7 @@ def null_step_steps(
         psi = at.penalized(epsilon, p)
         bracket = h.value(at.x, at.y) + h.grad_x(at.x, at.y) @ at.d
         condition_4 = -psi - alpha * bracket <= -eta * psi
-        if condition_4 and psi > 0 and check_holds(at, epsilon, p):
+        if condition_4 and psi > 0 and 1 / epsilon >= at.dual_norm(p):
             at, t = line_search(subproblem, at, alpha, epsilon, p, gamma, beta * psi)
         else:  # the null step: x stays, and both parameters fall
             alpha, epsilon = next(alphas), next(epsilons)

@@ -32,9 +32,9 @@ def classical_gap(
     from ..model.conic import conic_solver  # which imports CVXPY
 
     model = problem.model
-    is_one_solve = model.is_affine and h is None
+    is_one_solve = model.is_linear_in_y and h is None
     in_range("alpha", alpha, 0, math.inf, "[)" if is_one_solve else "()")
-    if alpha and not model.C.curved:  # C is D, and so is P(x)
+    if alpha > 0 and not model.C.curved:  # with no nonlinear constraint, C = D = P(x)
         return gap(problem, x, alpha=alpha, h=h)
     x = model.C.point(x)
     c, quadratic_step = model.C.c(x), conic_solver(model.C).step

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ..errors import in_range
 from ..model.problem import Problem
 from .objective import GivenAuxiliary, as_auxiliary
-from .subproblem import Gap, check_holds, solve_subproblem
+from .subproblem import Gap, solve_subproblem
 
 
 def gap(problem: Problem, x: ArrayLike, *, alpha: float = 1.0, h: GivenAuxiliary = None) -> Gap:
@@ -20,7 +20,7 @@ def gap(problem: Problem, x: ArrayLike, *, alpha: float = 1.0, h: GivenAuxiliary
     ----------
     problem : Problem
     x : array_like
-        A point within the bounds.
+        A point of D. Only the bounds are enforced: elsewhere the formula is evaluated as it is.
     alpha : float
         The weight α > 0 of h.
     h : callable or tuple, optional
@@ -90,4 +90,4 @@ def multiplier_check(
     """
     in_range("epsilon", epsilon, 0, math.inf)
     at = gap(problem, x, alpha=alpha, h=h)
-    return MultiplierCheck(bool(check_holds(at, epsilon, p)), at.dual_norm(p))
+    return MultiplierCheck(bool(1 / epsilon >= at.dual_norm(p)), at.dual_norm(p))

@@ -29,7 +29,7 @@ from .subproblem import Gap, solve_subproblem
 Steps: TypeAlias = Callable[[Subproblem, Array], Iterator[State]]
 
 JITTERS = 5  # points at which the round-off in ψ is sampled after a stall
-NOISY = 1e-3  # a step may gain no more than this share of ψ, so that much round-off can stop it
+NOISY = 1e-3  # round-off above this fraction of ψ explains a stall: a step may gain no more
 SUBLINEAR = (
     "Algorithm 1's rate is sublinear: a digit more costs ten times the iterations. Raise maxiter "
     "if little is missing, and otherwise use algorithm2 or solve."
@@ -37,7 +37,10 @@ SUBLINEAR = (
 
 
 def default_rho(j: int) -> float:
-    """1/ρ_j avoids round numbers: at 1/ε = ‖λ*‖_q, the δ term makes Algorithm 2 crawl."""
+    """Not 2^-j: Algorithm 2 crawls if 1/ε equals the norm of the multipliers at the solution.
+
+    In textbook problems that norm is often a round number.
+    """
     return 0.75 * 0.5**j
 
 
@@ -67,7 +70,7 @@ def algorithm1(
     ----------
     problem : Problem
     x0 : array_like or Result, optional
-        The start, as in `solve`.
+        The start, which is projected onto D. The default is that of `solve`.
     alpha : float
         α > 0.
     beta, gamma : float
@@ -118,11 +121,11 @@ def algorithm2(
 
     Each iteration lowers ε until ψ(x) > 0 and 1/ε >= ‖λ⁺‖_q. It then takes the first step
     t = γ^s with ψ(x + t d) - ψ(x) <= -β γ^(2s) [ψ(x) + δ ‖c⁺(x)‖_p], where ``delta`` >= 0.
-    (The paper asks for δ > 0; the book proves Theorem 3.3 for δ = 0 too.) The other parameters are
-    those of `algorithm1`.
+    (The paper asks for δ > 0; chapters/algorithm-2.ipynb proves Theorem 3.3 for δ = 0 too.) The
+    other parameters are those of `algorithm1`.
 
     With an active constraint, round-off stops the line search near ‖d‖ = 1e-8 if f and x are of
-    size 1, and earlier if they are larger. If x is then certified, the run is "acceptable".
+    size 1, and earlier if they are larger. If x is then certified, its status is "acceptable".
 
     Examples
     --------
@@ -161,8 +164,8 @@ def null_step_method(
 
     If ψ > 0, 1/ε >= ‖λ⁺‖_q and -ψ - α [h + <∇ₓh, d>] <= -η ψ, it takes the first step t = γ^s
     with ψ(x + t d) - ψ(x) <= -β γ^(2s) ψ(x). Otherwise it takes a null step: x stays, and α and
-    ε both move to their next values. Only the last inequality, the paper's (4), and the null
-    step come from the paper. The rest is our choice.
+    ε both move to their next values. Only the inequality with η, the paper's (4), and the
+    null step come from the paper. The rest is our choice.
 
     Parameters
     ----------
@@ -217,15 +220,15 @@ def _run(
     name: str, steps: Steps, model: Model, h: Auxiliary, p: float, x0: Start, controls: Controls
 ) -> Result:
     # A large α makes ‖d‖ small far from any solution, so success also needs a certificate.
-    tol = certificate_tol(controls.tol, math.sqrt(controls.tol))
+    certify_tol = certificate_tol(controls.tol, math.sqrt(controls.tol))
     remedies = {"uncertified": "Lower tol or alpha, or run check_assumptions."}
     if name == "algorithm1":
         remedies["max_iterations"] = SUBLINEAR
-    method = Method(name, partial(iterates, steps, model, h, p), tol, remedies)
+    method = Method(name, partial(as_iterates, steps, model, h, p), certify_tol, remedies)
     return run(method, model, x0, controls)
 
 
-def iterates(
+def as_iterates(
     steps: Steps, model: Model, h: Auxiliary, p: float, x: Array, work: Work
 ) -> Iterator[Iterate]:
     """The states of a method as rows of a history, with the subproblems counted."""
@@ -242,10 +245,12 @@ def iterates(
         for state in chain([first], states):
             at, alpha, epsilon, t = state
             kind = "start" if state is first else "descent" if t else "null"
-            if kind != "null":  # as α vanishes ‖d‖ need not, so it is measured at the first α
+            # As α vanishes ‖d‖ need not, so it is measured at the first α. A null step keeps it.
+            if kind != "null":
                 d = at.d if alpha == first.alpha else subproblem(at.x, first.alpha).d
-            row = Row(alpha, epsilon, at.penalized(epsilon, p), math.sqrt(d @ d), t, kind)
-            yield Iterate(at.x, row, row.residual, at.solution)
+            psi, residual = at.penalized(epsilon, p), math.sqrt(d @ d)
+            row = Row(alpha, epsilon, psi, residual, step=t, kind=kind)
+            yield Iterate(at.x, row, error=residual, solution=at.qp)
     except EqrefError as error:
         if error.status == "stalled" and _is_noise(model, h, p, state):
             raise EqrefError(f"{error}: round-off hides any further decrease", "stalled") from None

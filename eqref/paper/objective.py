@@ -1,4 +1,7 @@
-"""The auxiliary bifunction h, and the objective f(x, ·) + α h(x, ·) of the subproblem."""
+"""The auxiliary bifunction h, and the objective f(x, ·) + α h(x, ·) of the subproblem.
+
+The Hessian only makes Newton's method fast, and can be skipped on a first reading.
+"""
 
 from functools import partial
 from typing import NamedTuple, TypeAlias
@@ -11,7 +14,7 @@ from ..model.model import Bifunction, Model
 from ..numerics import curvature
 from ..numerics.linalg import Array, Matrix, dense, is_sparse
 
-LEAST_CURVATURE = 1e-8  # beside the largest: a user's h may be flat at y = x, as ‖y - x‖⁴ is
+LEAST_CURVATURE = 1e-8  # relative to the largest: a user's h may be flat at y = x, as ‖y - x‖⁴ is
 
 
 class Quadratic(NamedTuple):
@@ -63,6 +66,7 @@ class Objective:
         if isinstance(h, Quadratic):
             if is_sparse(of_f):
                 return of_f + sparse.diags_array(alpha * h.weights, format="csr")
+            # In variables scaled by the weights, a convex f leaves no eigenvalue below α.
             root = np.sqrt(np.outer(h.weights, h.weights))
             return curvature.at_least(alpha, of_f / root + alpha * np.eye(y.size)) * root
         of_h = curvature.hessian(partial(h.grad_y, self.x), y, self.grad_h, box, box.precision)

@@ -38,7 +38,7 @@ class Gap:
     d: Array
     c: Array
     x: Array = field(repr=False)
-    solution: Step = field(repr=False)  # with the multipliers of D too
+    qp: Step = field(repr=False)  # the last QP's answer, which has the multipliers of D too
 
     def violation(self, p: float = 2) -> float:
         """‖c⁺(x)‖_p."""
@@ -57,11 +57,6 @@ class Gap:
         return norm(np.where(self.c > 0, self.multipliers, 0.0), q)
 
 
-def check_holds(at: Gap, epsilon: float, p: float) -> bool:
-    """The check of Theorem 3.1: if it holds, and so does (2), then ψ falls along d."""
-    return 1 / epsilon >= at.dual_norm(p)
-
-
 def norm(v: Array, p: float) -> float:
     """The p-norm of a vector v >= 0, free of overflow when p is large."""
     top = float(v.max(initial=0.0))
@@ -72,7 +67,7 @@ def norm(v: Array, p: float) -> float:
 
 def solve_subproblem(model: Model, x: Array, alpha: float, h: Auxiliary) -> Gap:
     """One QP for a variational inequality with a quadratic h, and otherwise a sequence of them."""
-    if model.is_affine and isinstance(h, Quadratic):
+    if model.is_linear_in_y and isinstance(h, Quadratic):
         return solve_quadratic(model, model.at(x), alpha * h.weights)
     c, region = model.C.linearize(x)  # P(x), as the steps y - x
 
@@ -80,18 +75,18 @@ def solve_subproblem(model: Model, x: Array, alpha: float, h: Auxiliary) -> Gap:
         return solve_qp(hessian, gradient, region.seen_from(y - x), y)
 
     objective = Objective(model, x, alpha, h)
-    y, solution = minimise(objective, x, model.box, quadratic_step)
-    return as_gap(x, c, y, objective.value(y), solution)
+    y, qp = minimise(objective, x, model.box, quadratic_step)
+    return as_gap(x, c, y, objective.value(y), qp)
 
 
 def solve_quadratic(model: Model, point: Point, weights: Array) -> Gap:
-    """The subproblem for f = <F(x), d> and α h = Σ weights_j d_j² / 2."""
+    """The subproblem for f = <force, d> and α h = Σ weights_j d_j² / 2."""
     x, force, c, region = point
-    solution = solve_qp(weights, force, region, x)
-    y = model.box.clip(x + solution.d)
-    return as_gap(x, c, y, (force + weights * (y - x) / 2) @ (y - x), solution)
+    qp = solve_qp(weights, force, region, x)
+    y = model.box.clip(x + qp.d)
+    return as_gap(x, c, y, (force + weights * (y - x) / 2) @ (y - x), qp)
 
 
-def as_gap(x: Array, c: Array, y: Array, minimum: float | Array, solution: Step) -> Gap:
-    multipliers = np.maximum(solution.of_rows[: c.size], 0)  # the rows of c come first in P(x)
-    return Gap(0.0 - float(minimum), y, multipliers, y - x, c, x, solution)
+def as_gap(x: Array, c: Array, y: Array, minimum: float | Array, qp: Step) -> Gap:
+    multipliers = np.maximum(qp.of_rows[: c.size], 0)  # the rows of c come first in P(x)
+    return Gap(0.0 - float(minimum), y, multipliers, y - x, c, x, qp)  # 0.0 - 0.0 prints no sign

@@ -1,74 +1,59 @@
-"""A Newton step on the KKT equations, with the active set read off the subproblem."""
+"""Newton steps on the KKT equations, with the active set read off the subproblem."""
 
 import math
-from collections.abc import Iterator
-from itertools import islice
-from typing import NamedTuple
+from collections.abc import Generator, Iterator
+from contextlib import suppress
+from itertools import count, islice
 
 import numpy as np
 
-from ..model.model import Model, Point
+from ..errors import EqrefError
+from ..model.model import Point
 from ..numerics.affine import Affine, Step
-from ..numerics.linalg import TINY, Array, Matrix
-from ..paper.methods import default_rho
-from ..paper.subproblem import Gap
-from ..record import Iterate, Row, Work
+from ..numerics.linalg import Array, Matrix, inverse_row_norms
+from ..record import Iterate
+from .trial import Judge, Trial, choose_weights
 
-BALANCING_SWEEPS = 4  # the weights need only be right to a factor of two or so
-NEGLIGIBLE = 1e-30  # a weight this far below the largest is a zero, and no guide
+STEP_SIZES = 1.0, 0.5, 0.25  # shorter steps serve when the first tangents promise too much room
+SLOW = 0.6  # a step should cut the residual by more: far from a ball, it halves it
+MOST_SLOW_STEPS = 5  # they are usual at first, but more mean that the active set keeps changing
+MOST_STEPS = 1000  # any finite limit leaves Algorithm 2 the last word
 GUESSES = 3  # of the active set for one step; a path is the better use of more
-IN_D = 1e-10  # units by which a point may miss a linear row: a linear solve has no more digits
+AGED = 10  # the weights are renewed when one of them is off by this factor
 SMALLEST = 1e-3  # units; a solution that is small in every entry is sought to as many more digits
+LONGEST = 100  # times d, unless the box allows more: a singular matrix must not send x far off
 
 
-class Trial(NamedTuple):
-    """A point with the subproblem of F for α h = Σ weights_j d_j² / 2, which is a single QP."""
+def newton(judge: Judge, trial: Trial, kind: str) -> Generator[Iterate, None, Trial]:
+    """Yield the trial, and Newton steps from it for as long as they cut the residual fast.
 
-    point: Point
-    weights: Array
-    at: Gap
-
-    @property
-    def residual(self) -> float:
-        return math.sqrt(self.weights @ self.at.d**2)
-
-    @property
-    def alpha(self) -> float:
-        return math.exp(np.log(self.weights).sum() / self.weights.size)
-
-    @property
-    def largest_multiplier(self) -> float:
-        largest = float(self.at.multipliers.max(initial=0))
-        return largest if largest > TINY else 1.0
-
-    def as_iterate(self, t: float, kind: str, error: float) -> Iterate:
-        """With the α and ε that Algorithm 2 would start from."""
-        alpha, epsilon = self.alpha, default_rho(0) / self.largest_multiplier
-        psi, residual = self.at.penalized(epsilon, 1), self.residual / math.sqrt(alpha)
-        row = Row(alpha, epsilon, psi, residual, t, kind)
-        return Iterate(self.point.x, row, error, self.at.solution)
-
-
-def choose_weights(model: Model, point: Point, matrix: Matrix) -> Array:
-    """The diagonal that stands in for the Newton matrix, whatever the units of f and x.
-
-    The weights balance |matrix| + |matrix'| so that its scaled rows sum to about one. A variable
-    that the matrix hardly involves gets its weight from F.
+    Returns the last trial.
     """
-    size, unit = abs(matrix), model.box.unit(point.x)
-    least = np.abs(point.force) / model.box.reach(point.x)
-    length, square = unit, unit * unit
-    for _ in range(BALANCING_SWEEPS):
-        weights = np.maximum((size @ length + length @ size) / (2 * length), least)
-        energy = weights * square
-        most = energy.max()
-        weights = np.where(energy > NEGLIGIBLE * most, weights, (most or 1.0) / square)
-        length = weights**-0.5 if length is unit else np.sqrt(length * weights**-0.5)
-    return weights
+    box, t, slow_steps = judge.model.box, float(kind != "start"), 0
+    for steps in count():
+        x, (trial, step) = trial.point.x, _newton_step(judge, trial)
+        error, move = math.inf, None
+        if step is not None:  # a small residual can hide a large error, which the step estimates
+            unit = np.clip(np.abs(x).max(), SMALLEST * box.unit(x), box.unit(x))
+            error = float(np.max(np.maximum(np.abs(step), np.abs(trial.at.d)) / unit))
+            if error > judge.tol and slow_steps < MOST_SLOW_STEPS and steps < MOST_STEPS:
+                move = _search(judge, trial, step)
+        iterate = trial.as_iterate(t, kind, error)
+        # A step no longer than those of differences may fail through noise alone, so x is checked.
+        if not move and error <= max(judge.tol, box.precision.step):
+            iterate = judge.certified(trial, iterate) or iterate._replace(error=math.inf)
+        yield iterate
+        if not move:
+            break
+        slow_steps += move[0].residual > SLOW * trial.residual
+        (trial, t), kind = move, "newton"
+        if np.abs(trial.point.x).max() > judge.horizon:
+            raise EqrefError("The iterates grow without bound", "diverged")
+    return trial
 
 
-def newton_steps(
-    model: Model, point: Point, matrix: Matrix, guess: Step, unit: Array, factor: Array, work: Work
+def steps_into_d(
+    judge: Judge, point: Point, matrix: Matrix, guess: Step, unit: Array, factor: Array
 ) -> Iterator[Step]:
     """Newton steps with the constraints that are active in the guess held as equations.
 
@@ -77,17 +62,32 @@ def newton_steps(
     """
     linearised = Affine(matrix, point.force, point.region)
     for step in islice(linearised.improvements(guess, unit, factor), GUESSES):
-        work.nlin += 1
-        end = model.box.clip(point.x + step.d)
-        if is_in_d(model, end):
+        judge.work.nlin += 1
+        end = judge.model.box.clip(point.x + step.d)
+        if judge.is_in_d(end):
             yield Step(end - point.x, step.of_rows, step.of_bounds)
 
 
-def is_in_d(model: Model, x: Array) -> bool:
-    return not model.C.D.low.size or model.C.D.rows_hold(x, IN_D * model.box.unit(x))
+def _newton_step(judge: Judge, trial: Trial) -> tuple[Trial, Array | None]:
+    """The trial, with new weights if the old ones have aged, and the step if there is one."""
+    point = trial.point
+    with suppress(EqrefError):
+        matrix = judge.matrix(point, trial.at.qp.of_rows)
+        weights = choose_weights(judge.model, point, matrix)
+        if np.abs(np.log(weights / trial.weights)).max() > math.log(AGED):
+            trial = judge.trial(point, weights)
+        unit = trial.weights**-0.5
+        factor = inverse_row_norms(point.region.rows, unit)
+        for step in steps_into_d(judge, point, matrix, trial.at.qp, unit, factor):
+            return trial, step.d
+    return trial, None
 
 
-def relative_length(model: Model, x: Array, step: Array) -> float:
-    unit = model.box.unit(x)
-    unit = np.minimum(unit, np.maximum(np.abs(x).max(), SMALLEST * unit))
-    return float(np.abs(step / unit).max())
+def _search(judge: Judge, trial: Trial, step: Array) -> tuple[Trial, float] | None:
+    box, x = judge.model.box, trial.point.x
+    radius = np.maximum(box.reach(x), LONGEST * np.abs(trial.at.d))
+    step = step / max(1.0, np.abs(step / radius).max())
+    for t in STEP_SIZES:
+        if new := judge.better(box.clip(x + t * step), trial):
+            return new, t
+    return None

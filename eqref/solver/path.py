@@ -16,17 +16,17 @@ import numpy as np
 from scipy.linalg import norm
 
 from ..errors import EqrefError
-from ..model.model import Model, Point
+from ..model.model import Point
 from ..numerics.affine import Step
 from ..numerics.linalg import ROUND_OFF, TINY, Array, Matrix, equilibrate, inverse, row_maxima
 from ..numerics.saddle import Saddle
-from ..record import Work
-from .matrix import NewtonMatrix
+from .trial import Judge
 
+OFF_BOUNDS = 0.01  # units, since a function may be singular on them
 MOST_STEPS = 200  # five times what the hardest problems of the benchmark need
 PATIENCE = 10  # steps without a gain of a tenth, after which the path is jammed
 NOISE, NOISE_PATIENCE = 1e-9, 3  # or, at errors this small, has reached the noise of its functions
-LAST_MU = 1e-18  # in a degenerate problem the error in x is √μ
+LAST_MU = 1e-19  # in a degenerate problem the error in x is √μ
 TO_BOUNDARY = 0.995  # the share of the way to the nearest side that a step may go
 LONGEST = 1000  # units; a nearly singular matrix must not send the functions a huge argument
 STEP_SIZES = 0.3 ** np.arange(12)
@@ -57,13 +57,13 @@ class Direction(NamedTuple):
 
 
 class Path:
-    """The path from near a point. ``spread`` scales how far from the bounds it starts."""
+    """The path from near x. ``spread`` scales how far from the bounds it starts."""
 
-    def __init__(
-        self, model: Model, matrix: NewtonMatrix, point: Point, spread: float, work: Work
-    ) -> None:
-        self.model, self.matrix, self.work = model, matrix, work
-        (x, force, c, (rows, low, high, lower, upper)), box = point, model.box
+    def __init__(self, judge: Judge, x: Array, spread: float) -> None:
+        self.model, self.matrix, self.work = judge.model, judge.matrix, judge.work
+        model, box, self.horizon = judge.model, judge.model.box, judge.horizon / LONGEST
+        point = model.at(box.inside(x, OFF_BOUNDS * box.unit(x)))
+        x, force, c, (rows, low, high, lower, upper) = point
         self.is_equation, self.is_free = low == high, lower < upper
         low, high = np.append(lower, low), np.append(upper, high)
         above, below = (np.flatnonzero(np.isfinite(side) & (low < high)) for side in (high, low))
@@ -72,7 +72,7 @@ class Path:
         self.is_curved = (x.size <= self.source) & (self.source < x.size + c.size)
 
         # Ruiz's scaling gives the variables' relative sizes, and x their common length.
-        jacobian, unit = matrix.jacobian(point), np.minimum(box.unit(x), 1)
+        jacobian, unit = self.matrix.jacobian(point), np.minimum(box.unit(x), 1)
         stakes = np.maximum(np.abs(force), row_maxima(jacobian, unit)) * unit
         shape, _ = equilibrate(jacobian / (stakes.max() or 1.0), rows, unit)
         length = max(norm(x / shape) / math.sqrt(x.size), float(np.median(box.unit(x) / shape)))
@@ -100,7 +100,7 @@ class Path:
             # Once the merit is all noise, a smaller μ still tells the active sides better.
             if merit < least or (merit < 10 * least and self.now.mu < best.mu):
                 best = self.now
-            is_done = merit <= ROUND_OFF and self.now.mu <= LAST_MU * self.energy
+            is_done = merit <= NOISE and self.now.mu <= LAST_MU * self.energy
             if is_done or idle > (PATIENCE if least > NOISE else NOISE_PATIENCE):
                 break
         self.now = best
@@ -199,6 +199,7 @@ class Path:
                     now.dual + t * direction.dual,
                     now.of_equations + t * direction.of_equations,
                 )
-                if self._merit(new) <= (1 - t / 100) * reference:
+                is_near = np.abs(new.point.x).max() < self.horizon
+                if is_near and self._merit(new) <= (1 - t / 100) * reference:
                     return new
         raise EqrefError("The path found no step", "stalled")

@@ -1,6 +1,8 @@
 """Comparative statics: how a solution and its multipliers move with the data."""
 
+import math
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,35 +12,31 @@ from numpy.typing import ArrayLike
 
 from ..checks.certify import best_multipliers
 from ..checks.kkt import DEFAULT_TOL, Checker
-from ..errors import EqrefError, as_point, show
+from ..errors import EqrefError, as_count, as_point, show
 from ..model.model import Model
 from ..model.problem import Problem
-from ..numerics.differences import axes, differentiate
-from ..numerics.linalg import TINY, Array, inverse_row_norms, moved, row_maxima
+from ..numerics.differences import Precision, axes, differentiate
+from ..numerics.linalg import TINY, Array, Matrix, inverse, inverse_row_norms, moved, row_maxima
 from ..numerics.saddle import Saddle
 from ..numerics.sets import Box
 from ..result import Result
 from ..run import Start
 from ..tables import Table
 from .matrix import NewtonMatrix
-from .newton import choose_weights
 from .solve import solve
+from .trial import choose_weights
 
-THETA_REACH = 0.1  # the farthest that θ is moved up, as a share of its size or of 1
+THETA_REACH = 0.1  # the farthest that θ is moved, as a share of its size or of 1
+PUSH = 100  # times the least multiplier that the certificate would notice
+KINK = 0.03  # two one-sided differences of a smooth function differ by about their step
 CORRECTIONS = 12  # each gains as many digits as the Newton matrix has, which is one at least
 
 WEAKLY_ACTIVE = (
-    "There is no derivative to give, since {} is weakly active: it holds with equality, and its "
-    "multiplier is zero. The solution may have a corner here, so move theta a little to each side."
+    "{} is weakly active: it holds with equality, and its multiplier is zero. The solution may "
+    "have a corner here, so move theta a little to each side"
 )
-NOT_ISOLATED = (
-    "There is no derivative to give, since the KKT system is singular: the solution is not "
-    "isolated, or it moves infinitely fast."
-)
-OVERDETERMINED = (
-    "There is no derivative to give, since the active constraints are dependent, and a change of "
-    "theta pulls them apart. The solution may have a corner here."
-)
+NOT_ISOLATED = "the KKT system is singular: the solution is not isolated, or moves infinitely fast"
+OVERDETERMINED = "the active constraints are dependent, and a change of theta pulls them apart"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,7 +87,7 @@ def sensitivity(
     ------
     EqrefError
         If `solve` fails, or if there is no derivative: a constraint is about to become active or
-        inactive, or the solution is not isolated.
+        inactive, the solution is not isolated, or the model has a kink.
 
     Examples
     --------
@@ -101,7 +99,7 @@ def sensitivity(
     (array([0.6, 0.8]), array([-0.625]))
     """
     shape = np.shape(theta)
-    values = as_point("theta", theta, int(np.prod(shape)))
+    values = as_point("theta", theta, as_count("the size of theta", math.prod(shape), 1))
 
     def build(values: Array) -> Problem:
         problem = model(values.reshape(shape).copy() if shape else float(values[0]))
@@ -113,15 +111,40 @@ def sensitivity(
     result = solve(problem, x0)
     if not result.success:
         raise EqrefError(f"There is no solution to differentiate. {result.message}", result.status)
-    system, responses = _System(problem.model, result.x), []
-    # θ keeps its sign and about its size, since the model may make no sense elsewhere.
-    ends = values / 2, values + np.copysign(np.maximum(np.abs(values), 1), values) * THETA_REACH
-    near = Box(np.minimum(*ends), np.maximum(*ends))
-    lines = axes(lambda t: system.terms + system.equations(build(t).model, result.x), values)
-    for change in differentiate(lines, values, near, problem.model.box.precision).slopes:
-        responses.append(system.response(change))
+    system = _System(problem.model, result.x)
+
+    def equations(t: Array) -> Array:
+        return system.terms + system.equations(build(t).model, result.x)
+
+    changes = [
+        _slope(equations, values, i, problem.model.box.precision) for i in range(values.size)
+    ]
+    build(values)  # in case the models share their data
+    responses = [system.response(change) for change in changes]
     dx, d_multipliers = (np.transpose(each) if shape else each[0] for each in zip(*responses))
     return Sensitivity(dx, d_multipliers, result)
+
+
+def _slope(fun: Callable[[Array], Array], theta: Array, i: int, precision: Precision) -> Array:
+    """The derivative in θ_i from each side on which the model exists. The two must agree."""
+    lines, size, slopes = axes(fun, theta), max(abs(theta[i]), 1), []
+    for end in theta[i] + np.array([-1, 1]) * THETA_REACH * size:
+        side = Box(*np.sort([theta, moved(theta, i, end)], axis=0))
+        try:
+            with np.errstate(all="ignore"):
+                slopes.append(differentiate(lines, theta, side, precision).slopes[i])
+        except (ValueError, ArithmeticError) as error:
+            failure = error
+    if not slopes:
+        raise failure
+    noise = precision.probe / 10 * np.abs(lines.centre[i]) / size
+    if (np.abs(slopes[0] - slopes[-1]) > precision.jagged * np.abs(slopes[0]) + noise).any():
+        raise _no_derivative("the model is not smooth in theta here, or has too few digits")
+    return np.mean(slopes, axis=0)
+
+
+def _no_derivative(reason: str) -> EqrefError:
+    return EqrefError(f"There is no derivative to give, since {reason}.", "uncertified")
 
 
 class _System:
@@ -131,7 +154,8 @@ class _System:
         self.model, self.x, point = model, x, model.at(x)
         checker = Checker(model, point, DEFAULT_TOL)
         self.of_rows, _ = best_multipliers(checker)
-        self.on_rows, self.on_bounds = _binding(checker, self.of_rows)
+        matrix = NewtonMatrix(model)(point, self.of_rows)
+        self.on_rows, self.on_bounds = _binding(checker, self.of_rows, matrix)
         self.active, self.free = np.flatnonzero(self.on_rows), np.flatnonzero(self.on_bounds == 0)
         # The sizes that round-off in `equations` is relative to.
         of_forces = checker.allowed(self.of_rows) / checker.tol + np.abs(point.force)
@@ -139,7 +163,6 @@ class _System:
             [of_forces[self.free], checker.reach[self.active], checker.unit]
         )
 
-        matrix = NewtonMatrix(model)(point, self.of_rows)
         unit = choose_weights(model, point, matrix) ** -0.5
         factor = inverse_row_norms(point.region.rows, unit)
         self.scale = np.append(unit[self.free], factor[self.active])
@@ -151,7 +174,7 @@ class _System:
             np.random.default_rng(0).normal(size=self.scale.size), [self.free.size]
         )
         if self._solve(np.append(force, 0 * multipliers) / self.scale) is None:
-            raise EqrefError(NOT_ISOLATED)
+            raise _no_derivative(NOT_ISOLATED)
         _, found = self.saddle.solve(
             (multipliers * factor[self.active]) @ self.rows, 0 * multipliers
         )
@@ -161,7 +184,9 @@ class _System:
         """The forces on the free variables, the levels of the binding rows, and x on its bounds."""
         if model.n != x.size:
             raise ValueError("model must have the same variables for every theta")
-        x = model.box.clip(np.where(self.on_bounds == 0, x, np.copysign(np.inf, self.on_bounds)))
+        box, own, held = model.box, self.model.box, self.on_bounds != 0
+        new, old = (np.where(self.on_bounds > 0, b.upper, b.lower)[held] for b in (box, own))
+        x = box.clip(moved(x, held.nonzero()[0], x[held] + (new - old)))
         _, force, _, (rows, low, high, *_) = model.at(x)
         if low.size != self.of_rows.size:
             raise ValueError("model must have the same constraints for every theta")
@@ -172,7 +197,7 @@ class _System:
         """dx and dλ, where a change of θ alone changes `equations` by ``change``."""
         solution = self._solve(-change[: self.scale.size])
         if solution is None:
-            raise EqrefError(OVERDETERMINED)
+            raise _no_derivative(OVERDETERMINED)
         dx, of_active = np.split(solution, [self.free.size])
         of_rows = moved(
             0 * self.of_rows, self.active, np.where(self.is_redundant, np.nan, of_active)
@@ -202,23 +227,43 @@ class _System:
         lengths = np.minimum(box.precision.step / 10 * box.unit(x), room / 100)[self.free]
         rate = np.abs(dx / lengths).max(initial=TINY)
         step = moved(0 * x, self.free, dx / rate)
-        ahead, behind = (self.equations(self.model, x + s)[: solution.size] for s in (step, -step))
+        ahead, here, behind = (
+            self.equations(self.model, x + s)[: solution.size] for s in (step, 0 * x, -step)
+        )
+        bend, change = (norm(v * self.scale) for v in (ahead - 2 * here + behind, ahead - behind))
+        if bend > KINK * change + box.precision.probe / 10 * norm(
+            self.terms[: solution.size] * self.scale
+        ):
+            raise _no_derivative("F or a constraint has a kink at the solution")
         return (ahead - behind) * rate / 2 + np.append(of_active @ self.rows, 0 * of_active)
 
 
-def _binding(checker: Checker, of_rows: Array) -> tuple[Array, Array]:
-    """For the rows and for the bounds: 1 at an upper limit, -1 at a lower, 0 if not binding."""
-    (_, force, _, region), tol = checker.point, checker.tol
-    of_bounds, noticed = -(force + of_rows @ region.rows), checker.allowed(of_rows)
-    row_pushes = np.abs(of_rows) * row_maxima(checker.size, 1 / noticed) > 1
-    kinds = [
-        ("a constraint", of_rows, row_pushes, region.low, region.high, checker.reach),
-        ("a bound of x[{}]", of_bounds, abs(of_bounds) > noticed, *region[3:], checker.unit),
-    ]
-    sides = []
-    for name, multipliers, pushes, low, high, reach in kinds:
-        touches = np.minimum(-low, high) <= tol * reach
-        for i in np.flatnonzero(touches & ~pushes & (low < high)):
-            raise EqrefError(WEAKLY_ACTIVE.format(name.format(i)))
-        sides.append(np.where(multipliers < 0, -1.0, 1.0) * touches)
-    return sides[0], sides[1]
+def _binding(checker: Checker, of_rows: Array, matrix: Matrix) -> tuple[Array, Array]:
+    """For the rows and for the bounds: 1 at an upper limit, -1 at a lower, 0 if not binding.
+
+    Each must have a multiplier that is not zero, for some choice if they are not unique.
+    """
+    point, tol = checker.point, checker.tol
+    rows, low, high, lower, upper = point.region
+    slope, noticed = point.force + of_rows @ rows, checker.allowed(of_rows)
+    on_rows = np.where(high <= -low, 1.0, -1.0) * (np.minimum(-low, high) <= tol * checker.reach)
+    # A tiny share under a logarithm is near its bound, yet held off it by the curvature.
+    room = np.minimum(np.minimum(-lower, upper), checker.unit)
+    is_held_off = room * np.abs(matrix.diagonal()) > np.maximum(noticed, np.abs(slope))
+    on_bounds = np.where(upper <= -lower, 1.0, -1.0) * (room <= tol * checker.unit) * ~is_held_off
+
+    with np.errstate(over="ignore"):
+        unnoticed = inverse(row_maxima(checker.size, 1 / noticed))
+    weak_rows = on_rows * (low < high) * (on_rows * of_rows <= unnoticed)
+    weak_bounds = on_bounds * (lower < upper) * (-on_bounds * slope <= noticed)
+    if weak_rows.any() or weak_bounds.any():
+        # Give each a multiplier, and see whether the others can make up for it.
+        push = PUSH * ((weak_rows * unnoticed) @ rows + weak_bounds * noticed)
+        pushed = copy(checker)
+        pushed.point = point._replace(force=point.force + push)
+        if best_multipliers(pushed)[1] > tol:
+            C = checker.model.C
+            names = [c.name for c, weak in zip(C.constraints, C.as_given(weak_rows)) if weak.any()]
+            names += [f"a bound of x[{j}]" for j in np.flatnonzero(weak_bounds)]
+            raise _no_derivative(WEAKLY_ACTIVE.format(names[0]))
+    return on_rows, on_bounds

@@ -113,7 +113,7 @@ class Traffic:
         )
 
     def error(self, x, tolls=0):
-        """The share of all travel cost that shortest paths would save, or of the flow that is lost."""
+        """The share of all cost that shortest paths would save, or of the flow that is lost."""
         v = self.total @ x
         costs = self.times(v) + tolls
         least = np.sum(self.trips * dijkstra(sparse.csr_array((costs, (self.tail, self.head)))))

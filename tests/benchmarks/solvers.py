@@ -141,3 +141,39 @@ SOLVERS = {
     "nashopt": nashopt,
     "extragradient": extragradient,
 }
+
+
+def clarabel_qp(qp):
+    import clarabel
+
+    rows = sparse.vstack([qp.A, sparse.eye_array(qp.n)], "csr")
+    low, high = np.append(qp.low, qp.lower), np.append(qp.high, qp.upper)
+    equal = low == high
+    above, below = np.isfinite(high) & ~equal, np.isfinite(low) & ~equal
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.max_threads = False, 1
+    data = (
+        sparse.csc_matrix(sparse.triu(qp.P)),
+        qp.q,
+        sparse.csc_matrix(sparse.vstack([rows[equal], rows[above], -rows[below]])),
+        np.concatenate([high[equal], high[above], -low[below]]),
+        [clarabel.ZeroConeT(equal.sum()), clarabel.NonnegativeConeT(above.sum() + below.sum())],
+    )
+    return lambda: np.array(clarabel.DefaultSolver(*data, settings).solve().x)
+
+
+def ipopt_traffic(traffic):
+    """Beckmann's convex program in the same variables, with exact second derivatives."""
+    import casadi as ca
+
+    x = ca.SX.sym("x", traffic.n)
+    total, rows = (ca.DM(sparse.csc_matrix(A)) for A in (traffic.total, traffic.rows))
+    v, power = total @ x, traffic.power
+    integrals = v + traffic.b * traffic.capacity / (power + 1) * (v / traffic.capacity) ** (
+        power + 1
+    )
+    model = {"x": x, "f": ca.dot(ca.DM(traffic.free), integrals), "g": rows @ x}
+    options = {"print_level": 0, "sb": "yes", "mu_strategy": "adaptive"}
+    solver = ca.nlpsol("beckmann", "ipopt", model, {"ipopt": options, "print_time": False})
+    data = {"x0": 1, "lbx": 0, "lbg": traffic.supply, "ubg": traffic.supply}
+    return lambda: solver(**data)["x"].full()[:, 0]

@@ -121,6 +121,10 @@ def test_iteration_limit_keeps_the_history(method):
     assert "Raise maxiter" in result.message
 
 
+def test_algorithm_2_takes_a_delta_of_zero():
+    assert_allclose(eqref.algorithm2(shifted_example(), [1, 1], delta=0).x, [0.6, 0.8], atol=1e-5)
+
+
 def test_no_descent_is_a_stall():
     assert eqref.algorithm2(rotation(), [0, 0]).status == "stalled"
 

@@ -147,7 +147,7 @@ def test_awkward_problems(name):
 
 
 def test_without_newton_steps_the_run_is_algorithm_2(monkeypatch):
-    monkeypatch.setattr("eqref.solver.solve.CUT", 0)
+    monkeypatch.setattr("eqref.solver.trial.CUT", 0)
     monkeypatch.setattr("eqref.solver.solve.STARTS", [])
     for problem in (examples.shifted_example(), examples.hs43()):
         result = eqref.solve(problem, tol=1e-6)

@@ -1,0 +1,100 @@
+"""How `solve` judges a point: by the residual of one QP, and in the end by the certificate."""
+
+import math
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from ..checks.kkt import Checker
+from ..errors import EqrefError
+from ..model.model import Model, Point
+from ..numerics.linalg import TINY, Array, Matrix
+from ..paper.methods import default_rho
+from ..paper.subproblem import Gap, solve_quadratic
+from ..record import Iterate, Row, Work
+from ..run import certificate_tol
+from .matrix import NewtonMatrix
+
+CUT = 0.9  # a point is kept only if it multiplies the residual by less than this
+IN_D = 1e-10  # units by which a point may miss a linear row: a linear solve has no more digits
+HORIZON = 1e15  # times the size of the start: so far off, the start is lost in round-off
+BALANCING_SWEEPS = 4  # the weights need only be right to a factor of two or so
+NEGLIGIBLE = 1e-30  # a weight this far below the largest is a zero, and no guide
+
+
+class Trial(NamedTuple):
+    """A point with the subproblem of F for α h = Σ weights_j d_j² / 2."""
+
+    point: Point
+    weights: Array
+    at: Gap
+
+    @property
+    def residual(self) -> float:
+        return math.sqrt(self.weights @ self.at.d**2)
+
+    def parameters(self) -> tuple[float, float]:
+        """The α and the ε that Algorithm 2 would start from here."""
+        alpha = math.exp(np.log(self.weights).sum() / self.weights.size)
+        largest = float(self.at.multipliers.max(initial=0))
+        return alpha, default_rho(0) / (largest if largest > TINY else 1.0)
+
+    def as_iterate(self, t: float, kind: str, error: float) -> Iterate:
+        alpha, epsilon = self.parameters()
+        psi, residual = self.at.penalized(epsilon, 1), self.residual / math.sqrt(alpha)
+        return Iterate(self.point.x, Row(alpha, epsilon, psi, residual, t, kind), error, self.at.qp)
+
+
+class Judge:
+    """What the parts of one run share."""
+
+    def __init__(self, model: Model, tol: float, start: Array, work: Work) -> None:
+        self.start, self.horizon = start, HORIZON * model.box.unit(start).max()
+        self.model, self.tol, self.work, self.matrix = model, tol, work, NewtonMatrix(model)
+
+    def trial(self, point: Point, weights: Array | None = None) -> Trial:
+        if weights is None:
+            weights = choose_weights(self.model, point, self.matrix.jacobian(point))
+        self.work.nsub += 1
+        return Trial(point, weights, solve_quadratic(self.model, point, weights))
+
+    def is_in_d(self, x: Array) -> bool:
+        D = self.model.C.D
+        return not D.low.size or D.rows_hold(x, IN_D * self.model.box.unit(x))
+
+    def better(self, x: Array, best: Trial | None) -> Trial | None:
+        """The safeguard: x as a trial, if it lies in D and cuts the residual."""
+        with suppress(EqrefError):
+            if self.is_in_d(x):
+                new = self.trial(self.model.at(x), best.weights if best else None)
+                if best is None or new.residual < CUT * best.residual:
+                    return new
+        return None
+
+    def certified(self, trial: Trial, iterate: Iterate) -> Iterate | None:
+        """The iterate with its certificate, which ends the run, if it meets the KKT conditions."""
+        start = None if iterate.error <= self.tol else self.start
+        checker = Checker(self.model, trial.point, certificate_tol(self.tol), start)
+        verdict = checker.certificate(trial.at.qp.of_rows)
+        return (
+            iterate._replace(certificate=verdict) if verdict.kkt_residual <= verdict.tol else None
+        )
+
+
+def choose_weights(model: Model, point: Point, matrix: Matrix) -> Array:
+    """The diagonal that stands in for the Newton matrix, whatever the units of f and x.
+
+    The weights balance |matrix| + |matrix'| so that its scaled rows sum to about one. A variable
+    that the matrix hardly involves gets its weight from F.
+    """
+    size, unit = abs(matrix), model.box.unit(point.x)
+    least = np.abs(point.force) / model.box.reach(point.x)
+    length, square = unit, unit * unit
+    for _ in range(BALANCING_SWEEPS):
+        weights = np.maximum((size @ length + length @ size) / (2 * length), least)
+        energy = weights * square
+        most = energy.max()
+        weights = np.where(energy > NEGLIGIBLE * most, weights, (most or 1.0) / square)
+        length = weights**-0.5 if length is unit else np.sqrt(length * weights**-0.5)
+    return weights
