@@ -30,7 +30,7 @@ def lp_multipliers(cost: Array, region: Polyhedron, unit: Array) -> Array | None
         bounds=np.column_stack([lower, upper]),
         method="highs-ipm" if cost.size > SIMPLEX_LIMIT else "highs",
         options={
-            "presolve": False,
+            "presolve": cost.size <= SIMPLEX_LIMIT,  # beyond, one dense row makes it crawl
             "dual_feasibility_tolerance": TOLERANCE,
             "time_limit": time_left(),
             "maxiter": 10 * sum(rows.shape),  # it needs about as many as there are rows, or cycles

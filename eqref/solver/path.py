@@ -19,6 +19,7 @@ from ..errors import EqrefError
 from ..model.model import Point
 from ..numerics.affine import Step
 from ..numerics.linalg import ROUND_OFF, TINY, Array, Matrix, equilibrate, inverse, row_maxima
+from ..numerics.lu import SparseLU
 from ..numerics.saddle import Saddle
 from .trial import Judge
 
@@ -32,7 +33,7 @@ LONGEST = 1000  # units; a nearly singular matrix must not send the functions a 
 STEP_SIZES = 0.3 ** np.arange(12)
 MEMORY = 5  # the merit may rise up to the worst of so many steps, to get round a curved side
 EXACT_SLACK = 0.1  # a curved side that is at least this share of its slack away gets the true slack
-SOLVE_ACCURACY = 1e-6  # a Newton system that is solved worse than this misleads the last steps
+SOLVE_ACCURACY = 1e-4  # a Newton system that is solved worse than this misleads the last steps
 
 
 class State(NamedTuple):
@@ -82,7 +83,7 @@ class Path:
         distances = self._distances(point)
         slack = np.where(self.source < x.size, distances, np.maximum(abs(distances), self.lengths))
         self.now = self._state(point, slack, self.energy / slack, np.zeros(self.is_equation.size))
-        self.recent = deque([self.now], maxlen=MEMORY)
+        self.recent, self.lu = deque([self.now], maxlen=MEMORY), SparseLU()
 
     def follow(self) -> None:
         """Step until the errors are round-off or stop falling, and keep the best state."""
@@ -104,6 +105,10 @@ class Path:
             if is_done or idle > (PATIENCE if least > NOISE else NOISE_PATIENCE):
                 break
         self.now = best
+
+    @property
+    def is_jammed(self) -> bool:
+        return self._merit(self.now) > NOISE
 
     def multipliers(self) -> Step:
         of_bounds, of_rows = self._gather(self.sign * self.now.dual)
@@ -158,7 +163,7 @@ class Path:
         of_bounds, of_rows = self._gather(stiffness)
         give = np.where(self.is_equation, 0, 1 / (of_rows + (ROUND_OFF * factor) ** 2))
         scale = np.append(unit * self.is_free, factor)
-        saddle = Saddle(matrix, point.region.rows, scale, of_bounds, give)
+        saddle = Saddle(matrix, point.region.rows, scale, of_bounds, give, self.lu)
         self.work.nlin += 1
 
         def towards(products: Array | float, share: float) -> Direction:

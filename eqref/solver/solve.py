@@ -28,8 +28,8 @@ from .trial import Judge, Trial
 
 # Each path's start: how far off it is drawn, in units, and its spread. The first is near the best
 # point, the second deep inside, for a far solution. The rest serve problems that are not monotone.
-STARTS = [(0, 1.0), (0.3, 1e4), *[(1, 0.03), (3, 0.03), (10, 1.0), (30, 0.03)] * 4]
-DESCEND_AFTER = 1, 5  # these paths; the first two must fail before it is worth the QPs
+STARTS = [(0, 0.2), (0.3, 1e4), *[(1, 0.03), (3, 0.03), (10, 1.0), (30, 0.03)] * 4]
+DESCEND_AFTER = 1, 5  # these paths, if they jam; two must fail before it is worth the QPs
 DESCENTS = 10  # steps of Algorithm 2 between restarts, which may bring Newton's method within reach
 BOLDNESS = 1e3  # by which they may divide α, to cross a wide plain in one step
 SMOOTH_FORM = (
@@ -129,7 +129,7 @@ def _iterates(model: Model, tol: float, start: Array, work: Work) -> Iterator[It
             require_nonempty(model.C, start, path.now.point.c)
         if better := judge.better(path.now.point.x, best):
             best = yield from newton(judge, better, "path")
-        if best and k in DESCEND_AFTER:
+        if best and k in DESCEND_AFTER and path.is_jammed:
             best = yield from _descend_a_little(judge, best)
         kink = best and find_kink(model, [best.point.x])
         kinks += filter(None, [kink or find_kink(model, [state.point.x for state in path.recent])])

@@ -30,14 +30,14 @@ def test_benchmark_families(family):
 
 @pytest.mark.parametrize("give_hessian", [True, False])
 def test_sparse_stays_sparse_beside_dense_rows(give_hessian, monkeypatch):
-    n, fill, splu = 6000, [], eqref.numerics.saddle.splu
+    n, fill, splu = 6000, [], eqref.numerics.lu.splu
 
     def watched(*arguments, **options):
         factors = splu(*arguments, **options)
         fill.append(factors.nnz)
         return factors
 
-    monkeypatch.setattr("eqref.numerics.saddle.splu", watched)
+    monkeypatch.setattr("eqref.numerics.lu.splu", watched)
     chain = Chain(n, 0)
     ball = NonlinearConstraint(
         chain.c, -np.inf, 0, chain.c_jac, chain.c_hess if give_hessian else None
