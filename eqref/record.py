@@ -55,7 +55,7 @@ class Record:
         self.method, self.C, self.last, self.work = method, C, Iterate(x), Work()
         self.rows: list[tuple[Row, int]] = []
         self.points: dict[int, Array] = {}
-        self.stride, self.remedy = 1, ""  # a remedy that the method itself has named
+        self.stride = 1
 
     @property
     def nit(self) -> int:

@@ -31,6 +31,7 @@ Callback: TypeAlias = Callable[[OptimizeResult], object] | None
 MARGIN = 100  # a residual and a KKT error agree only up to the problem's conditioning
 LOOSEST = 0.5  # at a tolerance of 1, the certificate would pass anything
 SLOW_CALLS, SLOW_SECONDS = 10_000, 1.0  # a run that takes more would gain from derivatives
+HELPED_BY_DERIVATIVES = "acceptable", "max_iterations", "stalled", "time_limit"
 WORTH_OVERTIME = 10 * DEFAULT_TOL  # once time is up, only an error below this gets its certificate
 
 REMEDIES = {
@@ -61,6 +62,14 @@ class Method(NamedTuple):
     certificate_tol: float
     remedies: dict[str, str]
     takes_newton_steps: bool = False
+
+
+class Stop(NamedTuple):
+    """Why a method stopped. The status and the remedy apply only if x is no solution."""
+
+    status: str
+    cause: str
+    remedy: str = ""
 
 
 @dataclass
@@ -94,39 +103,33 @@ def run(method: Method, model: Model, x0: Start, controls: Controls) -> Result:
     began, calls = monotonic(), model.box.calls
     try:
         with limited_to(controls.seconds):
-            status, cause = _iterate(method, model, x, controls, record)
-            certificate = _certificate(method, model, record, status)
+            stop = _iterate(method, model, x, controls, record)
+            certificate = _certificate(method, model, record, stop.status)
     except OutOfTime:
-        status, cause = "time_limit", "The time limit was reached."
+        stop = Stop("time_limit", "The time limit was reached.")
         certificate = _overtime_certificate(model, record.last)
-    except KeyboardInterrupt as stop:
+    except KeyboardInterrupt as interrupt:
         message = f"The run was interrupted. {REMEDIES['interrupted']}"
-        stop.result = record.result("interrupted", message)  # type: ignore[attr-defined]
-        stop.add_note("The run so far is this exception's .result, as in sys.last_value.result.")
+        interrupt.result = record.result("interrupted", message)  # type: ignore[attr-defined]
+        interrupt.add_note("The run so far is this exception's .result: sys.last_value.result.")
         raise
 
-    verdict = model.box.precision_note() if certificate is None else certificate.message
+    status, verdict = stop.status, certificate.message if certificate is not None else ""
     if not certificate:
-        parts = [cause, verdict, record.remedy or method.remedies.get(status, REMEDIES[status])]
+        remedy = stop.remedy or method.remedies.get(status, REMEDIES[status])
+        parts = [stop.cause, verdict or model.box.precision_note(), remedy]
     elif record.last.error <= controls.tol:
         status, parts = "converged", [verdict]
     else:
-        status, parts = "acceptable", [cause, verdict]
+        status, parts = "acceptable", [stop.cause, verdict]
     is_slow = model.box.calls - calls > SLOW_CALLS or monotonic() - began > SLOW_SECONDS
     missing = " and of ".join(model.missing_derivatives(method.takes_newton_steps))
-    if (
-        missing
-        and not record.remedy
-        and (is_slow or status in ("acceptable", "max_iterations", "stalled", "time_limit"))
-    ):
+    if missing and (is_slow or status in HELPED_BY_DERIVATIVES) and not stop.remedy:
         parts.append(f"Slow finite differences stood in for the derivative of {missing}.")
     return record.result(status, " ".join(filter(None, parts)), certificate)
 
 
-def _iterate(
-    method: Method, model: Model, x: Array, controls: Controls, record: Record
-) -> tuple[str, str]:
-    """Run until the method stops: the status, should x be no solution, and the cause."""
+def _iterate(method: Method, model: Model, x: Array, controls: Controls, record: Record) -> Stop:
     tol, callback = controls.tol, controls.callback
     bar = _progress_bar(method.name) if controls.progress else None
     try:
@@ -137,20 +140,17 @@ def _iterate(
                 bar.set_postfix(residual=f"{new.row.residual:.1e}", refresh=False)
                 bar.update(record.nit - bar.n)
             if record.nit and callback and _asks_to_stop(callback, record):
-                return "callback", "The callback stopped the run."
+                return Stop("callback", "The callback stopped the run.")
             if new.error <= tol:
-                return "uncertified", f"The residual is below {tol:g}, but x fails its check."
+                return Stop("uncertified", f"The residual is below {tol:g}, but x fails its check.")
             if new.certificate is not None:
                 break
             if record.nit == controls.maxiter:
-                return (
-                    "max_iterations",
-                    f"The residual is still above tol at iteration {record.nit}.",
-                )
-        return "uncertified", "No step brings the residual below tol."
+                cause = f"The residual is still above tol at iteration {record.nit}."
+                return Stop("max_iterations", cause)
+        return Stop("uncertified", "No step brings the residual below tol.")
     except EqrefError as error:
-        record.remedy = error.remedy
-        return error.status, f"{error}."
+        return Stop(error.status, f"{error}.", error.remedy)
     except RuntimeError as error:  # which a generator makes of a StopIteration of the user's
         if isinstance(error.__cause__, StopIteration) and "generator" in str(error):
             raise error.__cause__ from None
@@ -168,9 +168,8 @@ def _certificate(method: Method, model: Model, record: Record, status: str) -> C
     # A loose tol earns a loose certificate only if the method got as far as it could.
     tol = method.certificate_tol if status in ("uncertified", "stalled") else DEFAULT_TOL
     with suppress(EqrefError):
-        checker = Checker(
-            model, model.at(last.x), tol, record.points[0] if method.takes_newton_steps else None
-        )
+        start = record.points[0] if method.takes_newton_steps else None
+        checker = Checker(model, model.at(last.x), tol, start)
         return checker.certificate(*best_multipliers(checker, last.solution.of_rows))
     return None
 

@@ -82,7 +82,7 @@ class Checked:
             raise TypeError(f"{name} must be callable; got {type(fun).__name__}")
         self.name, self.fun, self.shape, self.space = name, fun, shape, space
         self.given_shape: tuple[int, ...] = ()  # of the first value, before it was flattened
-        self.is_watched, self.short_values = precise, set[bytes]()
+        self.precise, self.is_watched, self.short_values = precise, precise, set[bytes]()
 
     def __call__(self, *points: Array) -> Any:
         """A float if the shape is (), and otherwise an Array or a Matrix of that shape."""
@@ -121,7 +121,7 @@ class Checked:
             value = value.reshape(self.shape)
         if self.is_watched:
             self._watch(value if isinstance(value, np.ndarray) else value.data, points)
-        return value.astype(float, copy=value.ndim != 2)  # matrices are neither kept nor changed
+        return value.astype(float, copy=self.precise)  # a Newton matrix is large, and is not kept
 
     def _as_array(self, raw: Any, points: tuple[Array, ...]) -> Matrix:
         if sparse.issparse(raw):

@@ -52,7 +52,8 @@ class Affine(NamedTuple):
             of_rows, tight = of_rows * (on_rows != 0), rows[active]
             gaps = np.where(on_rows > 0, high, low)[active] - tight @ d
             scale = np.concatenate([unit[free], factor[active]])
-            saddle = Saddle(self.matrix[free][:, free], tight[:, free], scale)
+            block = self.matrix if free.size == d.size else self.matrix[free][:, free]
+            saddle = Saddle(block, tight[:, free], scale)
             move, change = saddle.solve(-self.imbalance(d, of_rows)[free], gaps)
             d[free] += move
             of_rows[active] += change

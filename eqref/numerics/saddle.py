@@ -15,7 +15,7 @@ SHIFT_WITHOUT_PIVOTS = 1e-9  # near its square root, since then any order of eli
 REFINEMENTS = 8  # at most; they take the shift out again
 LEAST_GAIN = 0.5  # of the squared error; an error that falls less is round-off, or has no cure
 SMALL = 150  # up to this size a dense LU is the quicker one
-DENSE_SHARE = 0.15  # and above it, if this share of the entries is not zero
+DENSE_SHARE = 0.15  # and above it, if this share of the entries is stored
 
 
 class Saddle:
@@ -36,7 +36,7 @@ class Saddle:
         lu: SparseLU | None = None,
     ) -> None:
         n, size = rows.shape[1], scale.size
-        is_dense = size <= SMALL or _entries(matrix) + 2 * _entries(rows) > DENSE_SHARE * size**2
+        is_dense = size <= SMALL or matrix.size + 2 * rows.size > DENSE_SHARE * size**2
         diagonal = scale * scale
         diagonal[:n] *= stiffness
         diagonal[n:] *= -give
@@ -89,10 +89,6 @@ class Saddle:
 
     def _times(self, v: Array) -> Array:
         return self.whole @ v - self.shift * v
-
-
-def _entries(matrix: Matrix) -> int:
-    return int(np.count_nonzero(matrix)) if isinstance(matrix, np.ndarray) else matrix.nnz
 
 
 def _dense_whole(matrix: Matrix, rows: Matrix, scale: Array, diagonal: Array) -> Array:

@@ -20,6 +20,7 @@ MOST_SLOW_STEPS = 5  # they are usual at first, but more mean that the active se
 MOST_STEPS = 1000  # any finite limit leaves Algorithm 2 the last word
 GUESSES = 3  # of the active set for one step; a path is the better use of more
 AGED = 10  # the weights are renewed when one of them is off by this factor
+FAST = 0.2  # after a cut like this the matrix changes little more, and they need no look
 SMALLEST = 1e-3  # units; a solution that is small in every entry is sought to as many more digits
 LONGEST = 100  # times d, unless the box allows more: a singular matrix must not send x far off
 
@@ -29,9 +30,9 @@ def newton(judge: Judge, trial: Trial, kind: str) -> Generator[Iterate, None, Tr
 
     Returns the last trial.
     """
-    box, t, slow_steps = judge.model.box, float(kind != "start"), 0
+    box, t, cut, slow_steps = judge.model.box, float(kind != "start"), 1.0, 0
     for steps in count():
-        x, (trial, step) = trial.point.x, _newton_step(judge, trial)
+        x, (trial, step) = trial.point.x, _newton_step(judge, trial, cut)
         error, move = math.inf, None
         if step is not None:  # a small residual can hide a large error, which the step estimates
             unit = np.clip(np.abs(x).max(), SMALLEST * box.unit(x), box.unit(x))
@@ -45,7 +46,8 @@ def newton(judge: Judge, trial: Trial, kind: str) -> Generator[Iterate, None, Tr
         yield iterate
         if not move:
             break
-        slow_steps += move[0].residual > SLOW * trial.residual
+        cut = move[0].residual / trial.residual
+        slow_steps += cut > SLOW
         (trial, t), kind = move, "newton"
         if np.abs(trial.point.x).max() > judge.horizon:
             raise EqrefError("The iterates grow without bound", "diverged")
@@ -68,14 +70,15 @@ def steps_into_d(
             yield Step(end - point.x, step.of_rows, step.of_bounds)
 
 
-def _newton_step(judge: Judge, trial: Trial) -> tuple[Trial, Array | None]:
+def _newton_step(judge: Judge, trial: Trial, last_cut: float) -> tuple[Trial, Array | None]:
     """The trial, with new weights if the old ones have aged, and the step if there is one."""
     point = trial.point
     with suppress(EqrefError):
         matrix = judge.matrix(point, trial.at.qp.of_rows)
-        weights = choose_weights(judge.model, point, matrix)
-        if np.abs(np.log(weights / trial.weights)).max() > math.log(AGED):
-            trial = judge.trial(point, weights)
+        if last_cut > FAST:
+            weights = choose_weights(judge.model, point, matrix)
+            if np.abs(np.log(weights / trial.weights)).max() > math.log(AGED):
+                trial = judge.trial(point, weights)
         unit = trial.weights**-0.5
         factor = inverse_row_norms(point.region.rows, unit)
         for step in steps_into_d(judge, point, matrix, trial.at.qp, unit, factor):

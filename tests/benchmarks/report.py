@@ -11,8 +11,7 @@ import eqref
 HERE = Path(__file__).parent
 STYLES = {
     "solve": {"color": eqref.plot.COLORS["solve"], "marker": "o", "lw": 2.5},
-    "Algorithm 1": {"color": eqref.plot.COLORS["algorithm1"], "marker": "x", "ls": "--"},
-    "Algorithm 2": {"color": eqref.plot.COLORS["algorithm2"], "marker": "+"},
+    "Algorithm 2": {"color": eqref.plot.COLORS["algorithm2"], "marker": "+", "ls": "--"},
     "DAQP loop": {"color": "#222222", "marker": "s", "ls": ":"},
     "IPOPT": {"color": "#CC79A7", "marker": "^", "ls": ":"},
     "extragradient": {"color": "#888888", "marker": "v", "ls": ":"},
@@ -41,71 +40,46 @@ def table(header, rows):
     )
 
 
-def targets(results, times):
-    def ratio(family, n, peer, ours="solve", parts=("solve",)):
-        slow, fast = (sum(times[family, n, name][part] for part in parts) for name in (peer, ours))
-        return slow / fast
+def qp_table(rows):
+    lines = []
+    for solver in ("solve", "Clarabel"):
+        own = [row for row in rows if row["solver"] == solver]
+        times, right = [row["solve"] for row in own], sum(row["error"] <= 1e-6 for row in own)
+        seconds = map(number, (sum(times), np.median(times), max(times)))
+        lines.append([solver, f"{right} of {len(own)}", *seconds])
+    return table(["solver", "solved to 10⁻⁶", "total (s)", "median (s)", "longest (s)"], lines)
 
-    def at_least(what, value, goal):
-        return [what, f"≥ {goal}×", f"{number(value)}×", "met" if value >= goal else "**missed**"]
 
-    def at_most(what, value, goal, unit):
-        return [
-            what,
-            f"≤ {goal}{unit}",
-            number(value) + unit,
-            "met" if value <= goal else "**missed**",
-        ]
+def error(row):
+    text = "< 1e-12" if row["error"] < 1e-12 else f"{row['error']:.0e}"
+    return text if row.get("success", True) else f"{text}, failed"
 
-    game = "Cournot", 50, "nashopt", "solve, costs only"
-    large, small = (times["Chain", n, "solve"]["solve"] for n in (100_000, 10_000))
-    rows = [
-        at_least("ellipsoids, n = 100, against IPOPT", ratio("Ellipsoids", 100, "IPOPT"), 5),
-        at_least("ellipsoids, n = 300, against IPOPT", ratio("Ellipsoids", 300, "IPOPT"), 10),
-        at_least(
-            "ellipsoids, n = 300, against the DAQP loop", ratio("Ellipsoids", 300, "DAQP loop"), 3
-        ),
-        at_least(
-            "ellipsoids, n = 1,000, against the DAQP loop",
-            ratio("Ellipsoids", 1000, "DAQP loop"),
-            3,
-        ),
-        at_least(
-            "50 firms from costs alone, against nashopt with its compilation",
-            ratio(*game, ("build", "solve")),
-            50,
-        ),
-        at_least("the same, without its compilation", ratio(*game), 50),
-        at_most("chain, n = 100,000: time", large / 1e3, 30, " s"),
-        at_most("chain, n = 100,000: peak memory", (results["memory"] or np.nan) / 1e9, 2, " GB"),
-        at_most("chain: time at n = 100,000 over that at 10,000", large / small, 20, "×"),
-        at_most(
-            "one 2-D subproblem, with derivatives",
-            1e3 * results["subproblem"]["exact"],
-            0.1,
-            "\xa0ms",
-        ),
-        at_most(
-            "the same, with finite differences",
-            1e3 * results["subproblem"]["differences"],
-            0.1,
-            "\xa0ms",
-        ),
+
+def traffic_table(rows):
+    lines = [[row["name"], row["solver"], number(row["solve"]), error(row)] for row in rows]
+    return table(["problem", "solver", "time (s)", "error"], lines)
+
+
+def underived_table(rows):
+    lines = [
+        [row["name"], str(row["n"]), number(row["solve"]), number(row["calls"]), error(row)]
+        for row in rows
     ]
-    return table(["measure", "target", "result", "verdict"], rows)
+    return table(["model", "variables", "time (s)", "calls", "error"], lines)
 
 
 def family_table(times, family):
     def cell(key):
         if key not in times:
-            return "not run"
+            return "–"
         entry = times[key]
-        build = number(entry["build"]) if entry["build"] >= 1 else "<1"
-        return f"{number(entry['solve'])} ({build})" + ("" if entry["error"] <= 1e-6 else " †")
+        is_slight = entry["build"] < entry["solve"] / 10
+        build = "" if is_slight else f" ({number(entry['build'])})"
+        return number(entry["solve"]) + build + ("" if entry["error"] <= 1e-6 else " †")
 
     sizes, solvers = ([*dict.fromkeys(key[i] for key in times if key[0] == family)] for i in (1, 2))
     rows = [[solver, *(cell((family, n, solver)) for n in sizes)] for solver in solvers]
-    return table(["solver", *(f"n = {n:,}" for n in sizes)], rows)
+    return table(["variables", *(f"{n:,}" for n in sizes)], rows)
 
 
 def tables(results):
@@ -113,7 +87,11 @@ def tables(results):
     times = medians(results)
     versions = ", ".join(f"{name} {version}" for name, version in results["versions"].items())
     sections = {
-        "targets": targets(results, times),
+        "qps": qp_table(results["qps"]),
+        "traffic": traffic_table(results["traffic"]),
+        "polygon": f"`solve` takes {number(results['polygon']['solve'])} s.",
+        "underived": underived_table(results["underived"]),
+        "memory": f"The largest chain needs {number((results['memory'] or np.nan) / 1e9)} GB.",
         **{family: family_table(times, family) for family in ("Ellipsoids", "Cournot", "Chain")},
         "machine": f"The stored run used one core of: {results['machine']}; {versions}.",
     }
@@ -124,7 +102,7 @@ def figure(results):
     plt.style.use("eqref.book")
     times, (fig, axes) = medians(results), plt.subplots(1, 2, figsize=(7.5, 4), sharey=True)
     for ax, family, title in zip(
-        axes, ("Ellipsoids", "Chain"), ("ellipsoids (dense)", "chain (sparse)")
+        axes, ("Ellipsoids", "Chain"), ("Ellipsoids (dense)", "Chain (sparse)")
     ):
         for solver, style in STYLES.items():
             points = [
@@ -133,10 +111,11 @@ def figure(results):
                 if (kind, name) == (family, solver) and entry["error"] <= 1e-6
             ]
             if points:
-                ax.loglog(*zip(*points), label=solver, **style)
-        ax.set(xlabel="variables $n$", title=title)
+                ax.loglog(*zip(*points), **style)
+                beside = {"xytext": (7, -3), "textcoords": "offset points", "fontsize": 9.5}
+                ax.annotate(solver, points[-1], color=style["color"], **beside)
+        ax.set(xlabel="variables $n$", title=title, xlim=(None, 6 * ax.get_xlim()[1]))
     axes[0].set_ylabel("time to solve (ms)")
-    fig.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return fig
 
 

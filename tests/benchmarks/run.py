@@ -130,7 +130,7 @@ def without_derivatives():
         problem, error = build()
         with np.errstate(all="ignore"):
             result, row = solved(problem)
-        yield row | {"name": name, "n": problem.n, "error": float(error(result.x))}
+        yield row | {"name": name, "n": problem.n, "error": error(result.x)}
 
 
 def polygon():

@@ -362,3 +362,15 @@ def test_a_point_outside_a_cvxpy_domain_is_never_a_solution():
 def test_a_zero_gradient_on_a_bound_is_estimated_as_zero():
     problem = nearest(constraints=lambda x: 0.7 * x @ x, bounds=(0, None))
     assert not problem.c_jac([0, 0]).any()
+
+
+def test_a_jacobian_may_reuse_its_buffer():
+    buffer = np.zeros((1, 2))
+
+    def jac(x):
+        buffer[:] = 2 * x
+        return buffer
+
+    result = eqref.solve(nearest(constraints=NonlinearConstraint(lambda x: x @ x, -np.inf, 1, jac)))
+    assert result.status == "converged" and result.nit < 10
+    assert_allclose([*result.x, *result.multipliers], [0.6, 0.8, 2])
