@@ -26,6 +26,8 @@ TERMS = {DOUBLE: 1e-4, SINGLE: 0.1}
 PROBE = 10  # tolerances long, so that a steep F farther off does not count as a steep F here
 LEAST_PROBE = 1e-7  # units; a shorter one would measure round-off
 SOFT_PROBES = 3  # each looks past one more stiff direction
+LONG_PROBE = 0.1  # units; it sees past a jump of up to 100,000 times the error
+CLOSE = 1e-4  # of the tolerance; below it even such a jump hides nothing, and the probe is spared
 GROWTH = 100  # of a unit since the start of a run; far enough out, any error is relatively small
 
 
@@ -50,7 +52,8 @@ class Checker:
         moves[1, ::2] *= -1
         for move in moves:
             with suppress(EqrefError):  # a probe off a function's domain makes the test stricter
-                of_force, of_c, there = self._probe(box.nudged(x, move * self.probe * self.unit))
+                near = box.nudged(x, move * self.probe * self.unit)
+                of_force, of_c, there = self._probe(near, self.probe)
                 self.changes.append((np.abs(of_force), abs(of_c)))
                 # Beside a pole, as of -log x, the tangent alone would make C look close.
                 self.reach[: c.size] = np.minimum(self.reach[: c.size], abs(there) @ self.unit)
@@ -115,28 +118,39 @@ class Checker:
 
         So x moves along the error, and then along the part of it that those moves do not touch.
         """
-        x, rest, responses, worst = self.point.x, error, list[Array](), 0.0
-        for _ in range(SOFT_PROBES):
-            direction = rest / (np.abs(rest).max() + TINY)
+        (x, _, c, region), box = self.point, self.model.box
+
+        def move(direction: Array, length: float) -> tuple[float, Array]:
+            """The units that it would take to remove the error along it, and the response."""
             along = float(error @ direction - noise @ np.abs(direction))
-            if along <= 0:
+            if along > 0:
+                with suppress(EqrefError):
+                    near = box.clip(x - direction * length * self.unit)
+                    of_force, of_c, _ = self._probe(near, length)
+                    response = (of_force + multipliers[: c.size] @ of_c) * counted
+                    return along / (float(np.abs(response).sum()) + TINY), response
+            return 0.0, 0 * x
+
+        rest, responses, worst = error, list[Array](), 0.0
+        while len(responses) < min(SOFT_PROBES, x.size) and worst <= self.tol:
+            needed, response = move(rest / (np.abs(rest).max() + TINY), self.probe)
+            if not needed:
                 break
-            near = self.model.box.clip(x - direction * self.probe * self.unit)
-            with suppress(EqrefError):
-                of_force, of_c, _ = self._probe(near)
-                responses.append((of_force + multipliers[: self.point.c.size] @ of_c) * counted)
-                worst = max(worst, along / (float(np.abs(responses[-1]).sum()) + TINY))
-                basis = np.linalg.qr(np.transpose(responses))[0]
-                rest = error - basis @ (error @ basis)
-            if worst > self.tol or len(responses) == x.size:
-                break
+            worst, responses = max(worst, needed), [*responses, response]
+            basis = np.linalg.qr(np.transpose(responses))[0]
+            rest = error - basis @ (error @ basis)
+        # To a short probe a kink looks stiff, and to a long one it does not. Nor does a logarithm
+        # beside its bound, so only variables with room to spare take part.
+        if CLOSE * self.tol < worst <= self.tol:
+            rest = error * (np.minimum(-region.lower, region.upper) > LONG_PROBE * self.unit)
+            worst = max(worst, move(rest / (np.abs(rest).max() + TINY), LONG_PROBE)[0])
         return worst
 
-    def _probe(self, near: Array) -> tuple[Array, Matrix, Matrix]:
+    def _probe(self, near: Array, length: float) -> tuple[Array, Matrix, Matrix]:
         """How F and ∇c change per unit on the way to a point, and ∇c there."""
         (_, force, c, region), jacobian = self.point, self.model.C.c_jac(near)
-        of_c = (jacobian - region.rows[: c.size]) / self.probe if c.size else jacobian
-        return (self.model.F(near) - force) / self.probe, of_c, jacobian
+        of_c = (jacobian - region.rows[: c.size]) / length if c.size else jacobian
+        return (self.model.F(near) - force) / length, of_c, jacobian
 
 
 @np.errstate(all="ignore")

@@ -235,9 +235,8 @@ def as_iterates(
 
     def subproblem(x: Array, alpha: float) -> Gap:
         work.nsub += 1
-        return solve_subproblem(
-            model, model.box.clip(x), alpha, h
-        )  # x + t d may round past a bound
+        x = model.box.clip(x)  # x + t d may round past a bound
+        return solve_subproblem(model, x, alpha, h)
 
     states = steps(subproblem, x)
     first = state = next(states)
@@ -263,4 +262,4 @@ def _is_noise(model: Model, h: Auxiliary, p: float, state: State) -> bool:
     jitters = [model.box.sample(rng, at.x, model.box.precision.noise) for _ in range(JITTERS)]
     values = [solve_subproblem(model, x, alpha, h).penalized(epsilon, p) for x in jitters]
     psi = at.penalized(epsilon, p)
-    return psi <= 0 or bool(np.ptp([psi, *values]) >= NOISY * psi)
+    return bool(np.ptp([psi, *values]) >= NOISY * psi)

@@ -195,3 +195,11 @@ def test_an_error_that_is_small_only_beside_a_runaway_x_is_no_success(problem):
 def test_an_underflow_is_no_solution():
     verdict = eqref.certify(vi(lambda x: -np.exp(-x), 1, bounds=(0, None)), 1e4)
     assert not verdict.ok and "underflows" in verdict.message
+
+
+@pytest.mark.parametrize("n", [4, 8, 20])
+def test_many_kinks_that_meet_at_the_start_are_no_solution(n):
+    """The steep terms make all entries equal, and the rest pulls them to the target's mean."""
+    target = np.linspace(0, 2, n)
+    problem = program(lambda x: 100 * np.abs(np.diff(x)).sum() + np.sum((x - target) ** 2), n)
+    assert not eqref.certify(problem, 0).ok
