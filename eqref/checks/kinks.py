@@ -30,17 +30,20 @@ def find_kink(model: Model, points: Sequence[Array]) -> str | None:
         b = np.where(np.abs(b - a) <= room, b, a)
         for name, derivative in derivatives.items():
             with suppress(EqrefError):
-                if (where := _jump(derivative, a, b, box)) is not None:
+                noise = model.error_of_F(a, box.precision.step * box.unit(a)).max()
+                if (where := _jump(derivative, a, b, box, noise)) is not None:
                     return f"The derivative of {name} jumps near {show(where)}: there is a kink"
     return None
 
 
-def _jump(fun: Callable[[Array], Matrix], a: Array, b: Array, box: Box) -> Array | None:
+def _jump(
+    fun: Callable[[Array], Matrix], a: Array, b: Array, box: Box, noise: float
+) -> Array | None:
     """Halve the segment, each time keeping the half over which the function changes more."""
     at_a, at_b, changes = dense(fun(a)), dense(fun(b)), list[float]()
     size = np.abs([at_a, at_b]).max(initial=0)
     while len(changes) < HALVINGS or (np.abs(b - a) > RADIUS / 10 * box.unit(a)).any():
-        if np.abs(at_b - at_a).max(initial=0) <= VISIBLE * size:
+        if np.abs(at_b - at_a).max(initial=0) <= VISIBLE * size + noise:
             return None
         at_middle = dense(fun(middle := (a + b) / 2))
         if np.abs(at_middle - at_a).max() > np.abs(at_b - at_middle).max():

@@ -33,7 +33,7 @@ def spot_check(model: Model, point: Point, multipliers: Array, allowed: Array, t
         return ""
     rng, pull, unit = np.random.default_rng(0), weights @ region.rows[: c.size], box.unit(x)
     f, digits = model.f_at(x), box.precision.smooth  # that a slope by differences is sure to have
-    allowed = allowed + model.error_of_F(x) + digits * (np.abs(force) + np.abs(pull))
+    slack = allowed + model.error_of_F(x) + digits * (np.abs(force) + np.abs(pull))
     at_x, variation = 0.0 if model.is_linear_in_y else f(x), 0.0
     for reach, along_an_axis in SAMPLES:
         y = box.sample(rng, x, reach)
@@ -46,11 +46,13 @@ def spot_check(model: Model, point: Point, multipliers: Array, allowed: Array, t
             of_c = weights @ (model.C.c(y) - c) - pull @ d
         except EqrefError:
             continue
-        if of_f + of_c < -allowed @ (np.abs(d) + unit):
+        if of_f + of_c < -slack @ (np.abs(d) + unit):
             return NOT_CONVEX.format("f(x, ·)" if of_f < of_c else "A binding constraint", show(y))
         variation = max(variation, abs(of_f) + np.abs(force) @ np.abs(d))
     blur = np.mean(model.error_of_F(x, box.precision.step * unit) * unit)
-    return DROWNED.format(*model.lacks) if blur > tol * variation > 0 else ""
+    # At a mixed equilibrium f(x, ·) is flat, and only the change of F gives the blur a scale.
+    is_drowned = variation > 0 and blur > tol * variation + np.mean(allowed * unit)
+    return DROWNED.format(*model.lacks) if is_drowned else ""
 
 
 def _underflows(model: Model, x: Array) -> bool:

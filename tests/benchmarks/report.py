@@ -16,6 +16,12 @@ STYLES = {
     "IPOPT": {"color": "#CC79A7", "marker": "^", "ls": ":"},
     "extragradient": {"color": "#888888", "marker": "v", "ls": ":"},
 }
+LABEL_OFFSETS = {
+    "solve": (6, -11),
+    "IPOPT": (-26, 7),
+    "extragradient": (-40, 8),
+    "Algorithm 2": (-14, 13),
+}
 
 
 def medians(results):
@@ -112,7 +118,8 @@ def figure(results):
             ]
             if points:
                 ax.loglog(*zip(*points), **style)
-                beside = {"xytext": (7, -3), "textcoords": "offset points", "fontsize": 9.5}
+                offset = LABEL_OFFSETS.get(solver, (-12, 7))
+                beside = {"xytext": offset, "textcoords": "offset points", "fontsize": 9.5}
                 ax.annotate(solver, points[-1], color=style["color"], **beside)
         ax.set(xlabel="variables $n$", title=title, xlim=(None, 6 * ax.get_xlim()[1]))
     axes[0].set_ylabel("time to solve (ms)")

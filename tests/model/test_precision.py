@@ -82,3 +82,16 @@ def test_round_values_and_a_coarse_hessian_are_still_float64():
 def test_half_precision_is_refused():
     with pytest.raises(ValueError, match="float16"):
         eqref.solve(eqref.variational_inequality(np.float16, 2))
+
+
+@pytest.mark.parametrize("value", [0, 0.3, 100])
+def test_a_cost_that_is_flat_at_a_mixed_equilibrium_has_not_drowned(value):
+    game = eqref.saddle_point(lambda u, v: value + 5 * u @ v - 2 * u - 3 * v, 1, bounds=(0, 1))
+    result = eqref.solve(game)
+    assert result.success
+    assert_allclose(result.x, [0.6, 0.4])
+
+
+def test_the_noise_at_a_flat_minimum_is_not_called_a_kink():
+    problem = eqref.convex_program(lambda x: 10 + np.sum((x - [0.6, 0.56, 0.54]) ** 4), 3)
+    assert "kink" not in eqref.solve(problem, maxiter=40).message
