@@ -43,7 +43,9 @@ def _jump(
     at_a, at_b, changes = dense(fun(a)), dense(fun(b)), list[float]()
     size = np.abs([at_a, at_b]).max(initial=0)
     while len(changes) < HALVINGS or (np.abs(b - a) > RADIUS / 10 * box.unit(a)).any():
-        if np.abs(at_b - at_a).max(initial=0) <= VISIBLE * size + noise:
+        if (
+            np.abs(at_b - at_a).max(initial=0) <= VISIBLE * size + 10 * noise
+        ):  # of two estimates, and then some
             return None
         at_middle = dense(fun(middle := (a + b) / 2))
         if np.abs(at_middle - at_a).max() > np.abs(at_b - at_middle).max():
