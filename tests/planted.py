@@ -1,9 +1,14 @@
-"""Random monotone problems built around a chosen solution and chosen multipliers."""
+"""Projections, and random monotone problems built around a chosen solution and multipliers."""
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 import eqref
+
+
+def nearest(point, n=None, **region):
+    """The problem of the point of C nearest to this one."""
+    return eqref.variational_inequality(lambda x: x - np.ravel(point), n or len(point), **region)
 
 
 def planted(

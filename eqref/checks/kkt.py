@@ -89,9 +89,7 @@ class Checker:
         room = np.where(slope < 0, region.upper, -region.lower)
         of_variables = _product(np.abs(slope), terms + change, room, self.unit)
         slack = np.maximum(np.where(multipliers > 0, region.high, -region.low), 0)
-        with np.errstate(over="ignore"):
-            unnoticed = inverse(row_maxima(self.size, 1 / (terms + change)))
-        of_rows = _product(np.abs(multipliers), unnoticed, slack, self.reach)
+        of_rows = _product(np.abs(multipliers), self.unnoticed(terms + change), slack, self.reach)
         worst = float(max(of_variables.max(), of_rows.max(initial=0)))
         if not worst <= self.tol:
             return worst
@@ -102,6 +100,11 @@ class Checker:
     def allowed(self, multipliers: Array) -> Array:
         """The error that each row of F + Σ λ_i ∇c_i may have."""
         return self.tol * np.add(*self._scales(multipliers))
+
+    @np.errstate(over="ignore")
+    def unnoticed(self, scale: Array) -> Array:
+        """For each constraint, the largest multiplier that moves no row by more than its scale."""
+        return inverse(row_maxima(self.size, 1 / scale))
 
     def _scales(self, multipliers: Array) -> tuple[Array, Array]:
         """For each row of F + Σ λ_i ∇c_i, the share of its terms, and its change over one unit."""

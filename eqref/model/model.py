@@ -241,10 +241,6 @@ class Game(Model):
 
         return f
 
-    def F(self, x: Array) -> Array:
-        is_shared = self.grads and self.grads[0] is self.grads[-1]
-        return self.grads[0](x) if self.grads and is_shared else super().F(x)
-
     def grad_x(self, x: Array, y: Array) -> Array:
         if not self.grads:
             return super().grad_x(x, y)
@@ -256,7 +252,7 @@ class Game(Model):
 
     def grad_y(self, x: Array, y: Array) -> Array:
         if y is x and self.grads and self.grads[0] is self.grads[-1]:
-            return self.F(x)
+            return self.grads[0](x)  # one call serves all players
         return self.own_gradients(x, y, np.zeros(self.n), range(len(self.players)))
 
     def grad_y_near(self, x: Array, y: Array, gradient: Array) -> Callable[[Array], Array]:

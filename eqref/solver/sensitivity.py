@@ -15,8 +15,8 @@ from ..checks.kkt import DEFAULT_TOL, Checker
 from ..errors import EqrefError, as_count, as_point, show
 from ..model.model import Model
 from ..model.problem import Problem
-from ..numerics.differences import Precision, axes, differentiate
-from ..numerics.linalg import TINY, Array, Matrix, inverse, inverse_row_norms, moved, row_maxima
+from ..numerics.differences import Lines, Precision, axes, differentiate
+from ..numerics.linalg import TINY, Array, Matrix, inverse_row_norms, moved
 from ..numerics.saddle import Saddle
 from ..numerics.sets import Box
 from ..result import Result
@@ -116,18 +116,17 @@ def sensitivity(
     def equations(t: Array) -> Array:
         return system.terms + system.equations(build(t).model, result.x)
 
-    changes = [
-        _slope(equations, values, i, problem.model.box.precision) for i in range(values.size)
-    ]
+    lines, precision = axes(equations, values), problem.model.box.precision
+    changes = [_slope(lines, values, i, precision) for i in range(values.size)]
     build(values)  # in case the models share their data
     responses = [system.response(change) for change in changes]
     dx, d_multipliers = (np.transpose(each) if shape else each[0] for each in zip(*responses))
     return Sensitivity(dx, d_multipliers, result)
 
 
-def _slope(fun: Callable[[Array], Array], theta: Array, i: int, precision: Precision) -> Array:
+def _slope(lines: Lines, theta: Array, i: int, precision: Precision) -> Array:
     """The derivative in θ_i from each side on which the model exists. The two must agree."""
-    lines, size, slopes = axes(fun, theta), max(abs(theta[i]), 1), []
+    size, slopes = max(abs(theta[i]), 1), []
     for end in theta[i] + np.array([-1, 1]) * THETA_REACH * size:
         side = Box(*np.sort([theta, moved(theta, i, end)], axis=0))
         try:
@@ -168,6 +167,7 @@ class _System:
         self.scale = np.append(unit[self.free], factor[self.active])
         self.rows = point.region.rows[self.active][:, self.free]
         self.saddle = Saddle(matrix[self.free][:, self.free], self.rows, self.scale)
+        self.here = self.equations(model, x)[: self.scale.size]
 
         # A regular system can balance any force, and tells any multipliers from any others.
         force, multipliers = np.split(
@@ -227,13 +227,10 @@ class _System:
         lengths = np.minimum(box.precision.step / 10 * box.unit(x), room / 100)[self.free]
         rate = np.abs(dx / lengths).max(initial=TINY)
         step = moved(0 * x, self.free, dx / rate)
-        ahead, here, behind = (
-            self.equations(self.model, x + s)[: solution.size] for s in (step, 0 * x, -step)
-        )
-        bend, change = (norm(v * self.scale) for v in (ahead - 2 * here + behind, ahead - behind))
-        if bend > KINK * change + box.precision.probe / 10 * norm(
-            self.terms[: solution.size] * self.scale
-        ):
+        ahead, behind = (self.equations(self.model, x + s)[: solution.size] for s in (step, -step))
+        bend = norm((ahead - 2 * self.here + behind) * self.scale)
+        noise = box.precision.probe / 10 * norm(self.terms[: solution.size] * self.scale)
+        if bend > KINK * norm((ahead - behind) * self.scale) + noise:
             raise _no_derivative("F or a constraint has a kink at the solution")
         return (ahead - behind) * rate / 2 + np.append(of_active @ self.rows, 0 * of_active)
 
@@ -252,8 +249,7 @@ def _binding(checker: Checker, of_rows: Array, matrix: Matrix) -> tuple[Array, A
     is_held_off = room * np.abs(matrix.diagonal()) > np.maximum(noticed, np.abs(slope))
     on_bounds = np.where(upper <= -lower, 1.0, -1.0) * (room <= tol * checker.unit) * ~is_held_off
 
-    with np.errstate(over="ignore"):
-        unnoticed = inverse(row_maxima(checker.size, 1 / noticed))
+    unnoticed = checker.unnoticed(noticed)
     weak_rows = on_rows * (low < high) * (on_rows * of_rows <= unnoticed)
     weak_bounds = on_bounds * (lower < upper) * (-on_bounds * slope <= noticed)
     if weak_rows.any() or weak_bounds.any():

@@ -8,16 +8,13 @@ import numpy as np
 import pytest
 from benchmarks import underived
 from numpy.testing import assert_allclose
+from planted import nearest
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, minimize
 
 import eqref
 
 u, v, M = cp.Variable(2), cp.Variable(2), cp.Variable((2, 3), nonneg=True)
-
-
-def nearest(point, n=None, **region):
-    return eqref.variational_inequality(lambda x: x - np.ravel(point), n or len(point), **region)
 
 
 def assert_solves(problem, answer):

@@ -6,6 +6,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from planted import nearest
 from scipy import sparse
 from scipy.optimize import LinearConstraint, linprog
 from scipy.special import huber
@@ -14,10 +15,6 @@ import eqref
 
 program, vi = eqref.convex_program, eqref.variational_inequality
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:test_hard")  # of the models below
-
-
-def nearest(point, **region):
-    return vi(lambda x: x - np.array(point, float), len(point), **region)
 
 
 def linear_program(cost, rows, feasible):

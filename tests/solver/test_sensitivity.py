@@ -5,16 +5,13 @@ import math
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from planted import nearest
 from scipy import sparse
 from scipy.optimize import LinearConstraint
 
 import eqref
 
 vi, SIMPLEX = eqref.variational_inequality, LinearConstraint([1, 1, 1], 1, 1)
-
-
-def nearest(point, **region):
-    return vi(lambda x: x - np.array(point, float), len(point), **region)
 
 
 def test_a_disc_and_its_target():
