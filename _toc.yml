@@ -11,26 +11,35 @@ parts:
       - file: chapters/descent-and-multipliers
       - file: chapters/algorithm-1
       - file: chapters/algorithm-2
-      - file: chapters/error-bounds-and-rates
       - file: chapters/example-2-1
+  - caption: Beyond the paper
+    numbered: 1
+    chapters:
+      - file: chapters/error-bounds-and-rates
       - file: chapters/when-assumptions-fail
+      - file: chapters/projection-contraction
+      - file: chapters/relatives
+  - caption: Applications
+    numbered: 1
+    chapters:
+      - file: chapters/oligopoly-cap
+      - file: chapters/network-oligopoly
+      - file: chapters/power-allocation
   - caption: The package
     numbered: 1
     chapters:
       - file: chapters/your-own-problem
       - file: chapters/going-faster
       - file: chapters/benchmark
-  - caption: Experiments
+  - caption: In closing
     numbered: 1
     chapters:
-      - file: chapters/oligopoly-cap
-      - file: chapters/network-oligopoly
-      - file: chapters/power-allocation
-      - file: chapters/relatives
       - file: chapters/conclusion
   - caption: Reference
     chapters:
       - file: chapters/notation
       - file: chapters/paper-map
+      - file: chapters/problems
+      - file: chapters/certificate
       - file: chapters/api
       - file: chapters/bibliography
