@@ -37,6 +37,8 @@ _METHODS = {
     "algorithm2": ("Algorithm 2", "#0072B2", "-"),
     "null_step_method": ("null steps (reconstructed)", "#D55E00", "-."),
     "solve": ("solve", "#009E73", "-"),
+    "projection_contraction": ("Projection and contraction", "#CC79A7", "-"),
+    "extragradient": ("Extragradient", "#222222", ":"),
 }
 COLORS = {method: color for method, (_, color, _) in _METHODS.items()}
 _QUANTITIES = {
