@@ -1,7 +1,6 @@
-"""Pictures of a problem or a run. All but `slider` take an optional ``ax`` and return the axes.
+"""Pictures of a problem or a run, drawn on the Matplotlib axes ``ax`` or in a new figure.
 
-Each method has one colour, ``COLORS[result.method]``. ``plt.style.use("eqref.book")`` gives
-figures the look of the book.
+Each method has one colour, ``COLORS[result.method]``. The book's style is ``"eqref.book"``.
 """
 
 import base64
@@ -17,7 +16,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cbook import normalize_kwargs
 from matplotlib.colors import TwoSlopeNorm
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Polygon
 from matplotlib.ticker import MaxNLocator
@@ -58,43 +56,47 @@ def region(
     limits: ArrayLike | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw D and C for a problem in two variables, and P(x) if ``x`` is given.
+    """Draw the polyhedron D of the linear constraints, and the feasible set C, in two variables.
 
+    Given ``x``, also draw the polygon P(x), where the constraints linearised at ``x`` hold.
     ``limits`` is ((left, right), (bottom, top)). It is needed only where a bound is missing.
 
     >>> ax = eqref.plot.region(eqref.examples.example_2_1(), [0.9, 0.6])
     >>> ax.get_legend_handles_labels()[1]
     ['$D$', '$C$', '$P(x)$', '$x$']
+
+    Returns
+    -------
+    Axes
     """
-    ax, window = _plane(problem, limits, ax)
-    wide = problem.model.box.clip(
-        2 * window - window[::-1]
-    )  # so that the window's edge is not drawn
-    ax.add_patch(Polygon(_vertices(problem.model.C.D, wide), fill=False, ec="0.4", label="$D$"))
-    u, v, c = _on_grid(lambda z: problem.model.C.c(z).max(initial=-1), window, 101)
+    (ax, window), C = _plane(problem, limits, ax), problem.model.C
+    wide = problem.model.box.clip(2 * window - window[::-1])  # keeps false edges out of sight
+    ax.add_patch(Polygon(_vertices(C.D, wide), fill=False, ec="0.4", label="$D$"))
+    u, v, c = _constraint(problem, window)
+    inside = Polygon(_vertices(C.D, window), transform=ax.transData)
     if c.min() < 0:
-        inside = Polygon(_vertices(problem.model.C.D, window), transform=ax.transData)
         ax.contourf(u, v, c, [c.min(), 0], colors=["0.86"], zorder=0).set_clip_path(inside)
-        if c.max() > 0:
-            ax.contour(u, v, c, [0], colors="0.3", linewidths=1).set_clip_path(inside)
+    if c.min() < 0 < c.max():
+        ax.contour(u, v, c, [0], colors="0.3", linewidths=1).set_clip_path(inside)
     ax.fill([], [], fc="0.86", ec="0.3", label="$C$")
     if x is not None:
-        x = problem.model.C.point(x)
-        corners = _vertices(problem.model.C.linearize(x)[1].seen_from(-x), wide)
+        x = C.point(x)
+        corners = _vertices(C.linearize(x)[1].seen_from(-x), wide)
         ax.add_patch(Polygon(corners, fc="#56B4E933", ec="#3a93c9", lw=1.5, label="$P(x)$"))
         ax.plot(*x, "o", color="black", label="$x$", zorder=5)
     return ax
 
 
 def paths(*results: Result | ArrayLike, ax: Axes | None = None, **style: Any) -> Axes:
-    """Draw the iterates of runs in two variables. ``style`` goes to ``Axes.plot``.
+    """Draw runs in the plane, each a `Result` or an array of iterates, with ``Axes.plot``'s style.
 
-    A run is a `Result`, or an array with one row for each iterate, as from a method of your own.
+    Returns
+    -------
+    Axes
     """
     ax = ax or plt.subplots()[1]
     for result in results:
-        x = _iterates(result)
-        if x.shape[1] != 2:
+        if (x := _iterates(result)).shape[1] != 2:
             raise ValueError(f"paths needs two variables; got n = {x.shape[1]}")
         (line,) = ax.plot(*x.T, **_style(result, {"marker": ".", "ms": 5} | style))
         ax.plot(*x[0], "o", color=line.get_color(), mfc="white")
@@ -113,9 +115,14 @@ def landscape(
     colorbar: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the contours of φ_α, or of ψ if ``epsilon`` is given, on a grid of ``points`` a side.
+    """Draw the contours of the `gap` function, or of `penalized_gap` if ``epsilon`` is given.
 
-    Positive values are purple and negative ones orange. The boundary of C is a black line.
+    Positive values are purple, negative ones orange, and the edge of the feasible set is black.
+    The grid has ``points`` a side, each of which costs a subproblem. ``limits`` is as in `region`.
+
+    Returns
+    -------
+    Axes
     """
     ax, window = _plane(problem, limits, ax)
 
@@ -126,16 +133,20 @@ def landscape(
     u, v, values = _on_grid(merit, window, points)
     values[np.abs(values) < 1e-12 * np.abs(values).max()] = 0
     low, high = min(values.min(), 0), max(values.max(), 1e-12)
-    levels = np.unique([*np.linspace(low, 0, 4), *(high * np.linspace(0, 1, 11) ** 2)])
+    up, down = (MaxNLocator(n, steps=[1, 2, 5, 10]).tick_values for n in (9, 3))
+    ticks = np.array([*down(low or -1, 0), *up(0, high), *up(0, high)[1] * np.array([0.1, 0.5])])
+    levels = np.unique(ticks.clip(low, high))
     norm = TwoSlopeNorm(0, 1.3 * low or -1, 1.1 * high)
     filled = ax.contourf(u, v, values, levels, cmap="PuOr", norm=norm)
     ax.contour(filled, colors="0.5", linewidths=0.3)
-    *_, c = _on_grid(lambda z: problem.model.C.c(z).max(initial=-1), window, points)
+    u, v, c = _constraint(problem, window)
     if c.min() < 0 < c.max():
         ax.contour(u, v, c, [0], colors="black", linewidths=1)
     if colorbar:
         label = r"$\varphi_\alpha$" if epsilon is None else r"$\psi$"
-        ax.figure.colorbar(filled, ax=ax, label=label, format="%.3g", shrink=0.8)
+        ax.figure.colorbar(
+            filled, ax=ax, label=label, ticks=np.unique(ticks), format="%g", shrink=0.8
+        )
     return ax
 
 
@@ -149,16 +160,18 @@ def history(
 ) -> Axes:
     """Plot one quantity along runs, on a logarithmic scale that omits values <= 0.
 
-    ``quantity`` is "residual", "psi", "alpha", "epsilon", "step", or "error", which is the
-    distance from ``solution``. ``against`` is "iteration", or "work" for the subproblems and
-    Newton systems solved. ``style`` goes to ``Axes.plot``.
-
-    For a method of your own, pass an array with one row for each iterate, with
-    ``quantity="error"``. ``against`` may then be an array with the work done up to each row.
+    ``quantity`` is "residual", "psi", "alpha", "epsilon" or "step", as in `History`, or "error",
+    the distance from ``solution``. ``against`` is "iteration", or "work" for the subproblems and
+    Newton systems solved. ``style`` goes to ``Axes.plot``. A run may also be an array of iterates,
+    with ``quantity="error"``, and ``against`` may be an array of the work done up to each row.
 
     >>> result = eqref.algorithm2(eqref.examples.example_2_1(), [1, 0.5])
     >>> eqref.plot.history(result, quantity="error", solution=[0, 0]).get_xlabel()
     'iteration $k$'
+
+    Returns
+    -------
+    Axes
     """
     if quantity not in _QUANTITIES:
         raise ValueError(f"quantity must be one of {', '.join(_QUANTITIES)}; got {quantity!r}")
@@ -166,80 +179,61 @@ def history(
         raise ValueError('quantity="error" needs the solution')
     curves = [_curve(result, quantity, solution, against) for result in results]
     ax = ax or plt.subplots()[1]
-    if quantity in ("alpha", "epsilon"):
-        style = {"drawstyle": "steps-post"} | style
+    style = {"drawstyle": "steps-post"} | style if quantity in ("alpha", "epsilon") else style
     for result, (k, values) in zip(results, curves):
         ax.plot(k, np.where(values > 0, values, np.nan), **_style(result, style))
-    by_iteration = isinstance(against, str) and against == "iteration"
-    ax.set(
-        xlabel="iteration $k$" if by_iteration else "work",
-        ylabel=_QUANTITIES[quantity],
-        yscale="log",
-    )
+    xlabel = "iteration $k$" if str(against) == "iteration" else "work"
+    ax.set(xlabel=xlabel, ylabel=_QUANTITIES[quantity], yscale="log")
     if ax.get_xscale() == "linear":
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     return ax
 
 
-def _curve(
-    result: Result | ArrayLike, quantity: str, solution: ArrayLike | None, against: str | ArrayLike
-) -> tuple[Array, Array]:
+def _curve(result: Any, quantity: str, solution: Any, against: Any) -> tuple[Array, Array]:
     x, past = _iterates(result), result.history if isinstance(result, Result) else None
     count = len(x) if past is None else len(past)
-    if not isinstance(against, str):
-        axis = np.asarray(against, dtype=float)
-    elif against == "iteration":
-        axis = np.arange(count, dtype=float)
-    elif against == "work" and past is not None:
-        axis = past.work.astype(float)
-    else:
-        raise ValueError(
-            'against must be "iteration", an array of the work, or for a Result "work"'
-        )
+    named = {"iteration": np.arange(count)} | ({} if past is None else {"work": past.work})
+    if isinstance(against, str) and against not in named:
+        raise ValueError('against must be "iteration", an array, or for a Result "work"')
+    axis = np.asarray(named[against] if isinstance(against, str) else against, dtype=float)
     if axis.shape != (count,):
         raise ValueError(f"against needs one entry for each of the {count} rows; got {axis.shape}")
     if quantity == "error":
-        errors = np.linalg.norm(x - np.asarray(solution), axis=1)
-        return axis if past is None else axis[past.kept], errors
+        return axis if past is None else axis[past.kept], np.linalg.norm(x - solution, axis=1)
     if past is None:
         raise ValueError('an array of iterates can only be drawn with quantity="error"')
     return axis, getattr(past, quantity)
 
 
 def _iterates(result: Result | ArrayLike) -> Array:
-    if isinstance(result, Result):
-        return result.history.x
     with suppress(TypeError, ValueError):
-        if (x := np.asarray(result, dtype=float)).ndim == 2:
+        x = np.asarray(result.history.x if isinstance(result, Result) else result, dtype=float)
+        if x.ndim == 2:
             return x
-    raise TypeError(
-        "pass each run as an argument of its own, as in history(*results): a Result, or an array "
-        "with one row for each iterate"
-    )
+    raise TypeError("pass each run as an argument of its own: a Result, or an array of iterates")
 
 
 def slider(
-    draw: Callable[[Any], Figure | Axes],
-    values: Iterable[Any],
-    *,
-    label: str,
-    alt: str,
-    start: int = 0,
+    draw: Callable[[Any], Any], values: Iterable[Any], *, label: str, alt: str, start: int = 0
 ) -> "_Slider":
     """Pictures under a slider that works in a notebook and in a static page, with no network.
 
     ``draw(value)`` makes a new figure and returns it or its axes. ``label`` is a format string
     such as ``"ε = {:.2f}"``, ``alt`` describes the pictures, and ``start`` is the first shown.
+
+    Returns
+    -------
+    str
+        HTML that shows itself at the end of a cell, as a still with a hint until the cell has run.
     """
     frames: list[tuple[str, str] | None] = []
     for value in values:
-        figure: Any = draw(value).figure
-        image = io.BytesIO()
+        figure, image = draw(value).figure, io.BytesIO()
         figure.savefig(image, format="webp", pil_kwargs={"quality": 80})
         plt.close(figure)
         data = base64.b64encode(image.getvalue()).decode()
         frames.append((label.format(value), f"data:image/webp;base64,{data}"))
-    # Only one frame is an element, so a viewer that strips scripts and attributes shows just that.
+    # A viewer that strips scripts and styles shows the one frame that is an element, and the hint.
     (text, source), frames[start] = frames[start] or ("", ""), None
     script = (
         "const [text, image] = this.nextSibling.children;"
@@ -250,26 +244,22 @@ def slider(
         f'<div class="eqref-slider"><input type="range" max="{len(frames) - 1}" value="{start}" '
         f'style="width: min(100%, 28em)" aria-label="{html.escape(alt)}" oninput="{script}" '
         f'data-frames="{html.escape(json.dumps(frames))}"><div><div>{html.escape(text)}</div>'
-        f'<img style="max-width: 100%" alt="{html.escape(alt)}" src="{source}"></div></div>'
+        f'<img style="max-width: 100%" alt="{html.escape(alt)}" src="{source}"></div>'
+        "<small>Run the notebook to move the slider.</small>"
+        "<style>.eqref-slider > [oninput] ~ small { display: none }</style></div>"
     )
 
 
-class _Slider:
-    def __init__(self, markup: str) -> None:
-        self.markup = markup
+class _Slider(str):
+    _repr_html_ = str.__str__
 
     def __repr__(self) -> str:
         return "<slider>"
 
-    def _repr_html_(self) -> str:
-        return self.markup
-
 
 def _style(result: Result | ArrayLike, style: dict[str, Any]) -> dict[str, Any]:
-    if not isinstance(result, Result):
-        return style
-    label, color, dashes = _METHODS[result.method]
-    return {"label": label, "color": color, "linestyle": dashes} | normalize_kwargs(style, Line2D)
+    own = _METHODS[result.method] if isinstance(result, Result) else ()
+    return dict(zip(("label", "color", "linestyle"), own)) | normalize_kwargs(style, Line2D)
 
 
 def _plane(problem: Problem, limits: ArrayLike | None, ax: Axes | None) -> tuple[Axes, Array]:
@@ -290,9 +280,17 @@ def _plane(problem: Problem, limits: ArrayLike | None, ax: Axes | None) -> tuple
     return ax, window
 
 
-def _on_grid(
-    fun: Callable[[Array], float], window: Array, points: int
-) -> tuple[Array, Array, Array]:
+def _constraint(problem: Problem, window: Array) -> tuple[Array, ...]:
+    """The largest constraint on a grid, which closes in on the feasible set to draw it smooth."""
+    for points in 51, 81:
+        u, v, c = _on_grid(lambda z: max(problem.model.C.c(z), default=-1), window, points)
+        if len(inside := np.argwhere((c < 0).filled(False))):
+            i, j = np.clip([inside.min(0) - 4, inside.max(0) + 4], 0, points - 1).T
+            window = np.transpose([u[j], v[i]])
+    return u, v, c
+
+
+def _on_grid(fun: Callable[[Array], float], window: Array, points: int) -> tuple[Any, ...]:
     u, v = np.linspace(window[0], window[1], points).T
     values = np.full((points, points), np.nan)
     for i, j in np.ndindex(points, points):

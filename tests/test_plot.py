@@ -22,6 +22,22 @@ def test_region_draws_the_polygons():
     assert corners(plot.region(harker()), "$D$") == {(0, 0), (10, 0), (10, 5), (5, 10), (0, 10)}
 
 
+@pytest.mark.parametrize("radius", [2, 30])
+def test_a_circle_is_round_whatever_its_size(radius):
+    disc = eqref.variational_inequality(
+        lambda x: x, 2, bounds=(-50, 50), constraints=[lambda x: x @ x - radius**2]
+    )
+    (edge,) = plot.region(disc).collections[-1].get_paths()
+    middles = (edge.vertices[1:] + edge.vertices[:-1]) / 2
+    assert_allclose(np.linalg.norm([*edge.vertices, *middles], axis=1), radius, rtol=3e-3)
+
+
+def test_the_colour_bar_has_round_ticks():
+    bar = plot.landscape(shifted_example(), points=9).collections[0].colorbar
+    shown = [tick for tick in bar.get_ticks() if bar.vmin <= tick <= bar.vmax]
+    assert shown == pytest.approx([-1, -0.5, 0, 0.2, 1, *range(2, 15, 2)])
+
+
 def test_landscape_reaches_below_zero_only_without_enough_penalty():
     def least(**options):
         return plot.landscape(shifted_example(), points=9, **options).collections[0].levels[0]
