@@ -20,21 +20,38 @@ def first_figure(notebook):
     return base64.b64decode(next(entry["image/png"] for entry in data if "image/png" in entry))
 
 
-def refresh(path):
-    notebook = nbformat.read(path, 4)
+def execute(notebook):
+    """Run All. A check that fails does not stop it; returns what each such check says."""
     client = NotebookClient(
         notebook, kernel_name="python3", record_timing=False, coalesce_streams=True
     )
     client.execute(cwd=CHAPTERS)
+    return [
+        f"[{cell.execution_count}] {cell.source.splitlines()[0]}\n{output.evalue}"
+        for cell in notebook.cells
+        for output in cell.get("outputs", [])
+        if output.output_type == "error"
+    ]
+
+
+def refresh(path):
+    notebook = nbformat.read(path, 4)
+    failures = execute(notebook)
     notebook.metadata = nbformat.from_dict(METADATA)
     nbformat.write(notebook, path)
     if path.stem == "index":
         HEADLINE.write_bytes(first_figure(notebook))
+    return [f"{path.name} {failure}" for failure in failures]
+
+
+def main(names):
+    failures = []
+    for path in [CHAPTERS / Path(name).name for name in names] or sorted(CHAPTERS.glob("*.ipynb")):
+        print(path.name, flush=True)
+        failures += refresh(path)
+    if failures:
+        sys.exit("\n\n".join([*failures, "The outputs are stored, but the checks above FAILED."]))
 
 
 if __name__ == "__main__":
-    for path in [CHAPTERS / Path(name).name for name in sys.argv[1:]] or sorted(
-        CHAPTERS.glob("*.ipynb")
-    ):
-        print(path.name, flush=True)
-        refresh(path)
+    main(sys.argv[1:])
