@@ -5,13 +5,17 @@ READY := .venv/ready
 # The problems are small: more BLAS threads only get in each other's way.
 export OMP_NUM_THREADS ?= 1
 
-.PHONY: book test lab lint refresh bench requirements
+.PHONY: book test jax lab lint refresh bench requirements
 
 book: $(READY)
 	$(BIN)/jupyter-book build . --all -nW --keep-going
 
 test: $(READY)
 	$(BIN)/python -m pytest -n 2
+
+# JAX is large, and only the tests of the manual's example need it. Without it they are skipped.
+jax: $(READY)
+	$(BIN)/python -m pip install -q -c requirements.txt jax==0.10.2
 
 lab: $(READY)
 	$(BIN)/jupyter-lab chapters/index.ipynb

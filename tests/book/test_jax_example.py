@@ -6,14 +6,13 @@ import re
 import subprocess
 import sys
 from importlib.util import find_spec
-from pathlib import Path
 
 import nbformat
 import numpy as np
 import pytest
 from scipy.optimize import brentq
+from sources import ROOT
 
-ROOT = next(path for path in Path(__file__).parents if (path / "_toc.yml").exists())
 FLOAT64 = 'jax.config.update("jax_enable_x64", True)\n'
 REPORT = """
 import json
@@ -23,7 +22,10 @@ print(json.dumps({
 }))
 """
 
-needs_jax = pytest.mark.skipif(find_spec("jax") is None, reason="JAX is not installed")
+needs_jax = pytest.mark.skipif(
+    find_spec("jax") is None and not os.environ.get("EQREF_REQUIRE_JAX"),
+    reason="JAX is not installed: run `make jax`",
+)
 
 
 def example():
