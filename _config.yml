@@ -20,6 +20,7 @@ sphinx:
     - sphinx.ext.viewcode
   local_extensions:
     svg_math: chapters/_static
+    tidy: chapters/_static
   config:
     nb_execution_raise_on_error: true
     nb_merge_streams: true
@@ -31,7 +32,7 @@ sphinx:
     napoleon_use_param: false
     napoleon_custom_sections: [[Attributes, params_style]]
     html_static_path: [chapters/_static]
-    html_css_files: [book.css]
-    html_js_files: [live.js]
+    html_css_files: [book.css, live.css]
+    html_js_files: [fit.js, live-math.js, live-draw.js, live.js]
     html_theme_options:
       navbar_persistent: []

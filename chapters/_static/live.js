@@ -1,242 +1,263 @@
-// The live figure: three methods on Example 2.1 or the shifted example, from a start you can drag.
-// It replaces the still of a notebook cell tagged "live-figure".
-// tests/test_browser.py compares the numbers of liveFigure.gap and liveFigure.run with eqref's.
+// The live figure: its scenes, its words and its controls. In the built book it stands in for the
+// still of a cell with the tags "live-figure" and "live-LAYER", where LAYER is a key of LAYERS.
 
-const liveFigure = (() => {
+(() => {
   "use strict";
 
-  // ---- The mathematics. C is the unit disc, D = [-1, 1]², and F(x) = (x₁ + x₂, x₂ - x₁) + shift.
+  const { PROBLEMS, dot, norm, move, distance, clamp, intoD, gap, slope, nextMove, run } = liveMath;
+  const { METHODS, CHARTS, short, line, view, ground, marks } = liveDraw;
 
-  const PROBLEMS = {
-    example: { title: "Example 2.1", shift: [0, 0], solution: [0, 0] },
-    shifted: { title: "Shifted example", shift: [-3.8, -3.4], solution: [0.6, 0.8] },
+  // ---- A scene is a first state, the parts to show, a chart, and a note on what to try.
+
+  const FIRST = { problem: "shifted", alpha: 1, epsilon: 0.75, zoom: 1, trail: [] };
+  const WIND = {
+    x: [-0.2, 0.1], show: ["field", "downwind"], chart: "wall",
+    note: "From x, every move into the green part of the rink goes with the wind. Drag x until no green is left.",
   };
-  const METHODS = { algorithm1: "Algorithm 1", algorithm2: "Algorithm 2", null_step_method: "Null steps" };
-  const TOL = 1e-6;
-  const MAXITER = 200;
+  const SUBPROBLEM = {
+    x: [0.9, -0.35], alpha: 4, show: ["field", "polygon", "d"], chart: "subproblem",
+    note: "Drag x, and the polygon P(x) follows, but never cuts into the disc. The minimiser y lies downwind in P(x). Raise α to hold it closer to x.",
+  };
+  const GAP = {
+    x: [0.85, 0.9], zoom: 2, show: ["phi", "polygon", "d"], chart: "section",
+    note: "Drag x in and out of the disc. On the disc the gap φ is lowest at the solution x*, where it is zero. Outside it falls below zero.",
+  };
+  const PENALTY = {
+    x: [0.85, 0.9], epsilon: 2, zoom: 2, show: ["psi"], chart: "section",
+    note: "Lower ε until the orange region is gone, so that x* is the lowest point of ψ. Zoom in to see whether any is left, then drag x or try another α.",
+  };
+  const CHECK = {
+    x: [0.8, 0.97], epsilon: 4, zoom: 3, show: ["psi", "check", "d"], chart: "along",
+    note: "Drag x through the hatched region, where the multiplier check fails. In its red part d leads uphill. Lower ε, and both regions shrink away.",
+  };
+  const STEPS = {
+    x: [0, 0], show: ["field", "polygon", "psi", "check", "d", "steps"], chart: "along",
+    note: "Take one step at a time, and the view follows. The line search rejects the hollow points and accepts the blue one. Drag x for another start.",
+  };
+  const RUNS = { x: [1, 0.5], show: ["runs"], chart: "work" };
+  const LAYERS = {
+    method: { Wind: WIND, Subproblem: SUBPROBLEM, Gap: GAP, Penalty: PENALTY, Check: CHECK, Steps: STEPS },
+    gap: { "The subproblem": SUBPROBLEM, "The gap": { ...GAP, show: ["field", ...GAP.show] } },
+    penalty: {
+      "Too light": PENALTY,
+      "Nearly enough": {
+        ...PENALTY, x: [0.612, 0.81], epsilon: 0.55, zoom: 16,
+        note: "A sliver of orange is left beside x*. Lower ε: the sliver goes at 0.5, where the penalty weight 1/ε reaches the multiplier 2 of the solution.",
+      },
+      Exact: {
+        ...PENALTY, epsilon: 0.25,
+        note: "Here x* is the lowest point of ψ, however far you zoom in. It lies in a crease along the wall, which grows sharper as you lower ε.",
+      },
+    },
+    descent: {
+      "Fails, uphill": CHECK,
+      "Fails, downhill": {
+        ...CHECK, x: [0.95, 0.62],
+        note: "The check fails here too, and yet d leads downhill: the check is sufficient for descent, but not necessary. Drag x to find where the slope changes sign.",
+      },
+      Passes: {
+        ...CHECK, epsilon: 0.6,
+        note: "With this ε the check passes at x, and d leads downhill. Drag x, zoom and set α as you like: the red region never leaves the hatched one.",
+      },
+    },
+    compare: {
+      "Example 2.1": {
+        ...RUNS, problem: "example",
+        note: "Drag the start x, or set the first α. Only the null-step method sends α and ε to zero. All other settings are the defaults.",
+      },
+      "Shifted example": {
+        ...RUNS, zoom: 3,
+        note: "Here the solution lies on the boundary. Drag the start x, raise the first α to about 5, or zoom in on the zigzag.",
+      },
+    },
+  };
 
-  const dot = (u, v) => u[0] * v[0] + u[1] * v[1];
-  const norm = (u) => Math.sqrt(dot(u, u));
-  const move = (u, t, v) => [u[0] + t * v[0], u[1] + t * v[1]];
-  const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
-  const intoD = (u) => u.map((value) => clamp(value, -1, 1));
+  // Each slider sets a power of 2: its label, the exponent's range, and the parts that need it.
+  const SLIDERS = {
+    alpha: ["α", -3, 4, ["d", "psi", "runs"]],
+    epsilon: ["ε", -5, 4, ["psi"]],
+    zoom: ["zoom", 0, 9, ["phi", "psi", "runs"]],
+  };
+  const KEY = [ // the part, the class of its swatch, and its meaning
+    ["field", "wind", "the field −F"], ["downwind", "downwind", "f(x, y) < 0"], ["polygon", "polygon", "P(x)"],
+    ["phi", "positive", "φ > 0"], ["phi", "negative", "φ < 0"], ["psi", "positive", "ψ > 0"], ["psi", "negative", "ψ < 0"],
+    ["check", "fails", "check fails"], ["check", "uphill", "d leads uphill"],
+  ];
 
-  // The subproblem at x. Its minimiser y is the projection of z = x - F(x)/α onto P(x).
-  function gap(problem, x, alpha) {
-    const F = move([x[0] + x[1], x[1] - x[0]], 1, PROBLEMS[problem].shift);
-    const c = dot(x, x) - 1;
-    const z = move(x, -1 / alpha, F);
-    const excess = (y) => c + 2 * dot(x, move(y, -1, x)); // the linearised constraint
-    let y = intoD(z);
-    let lambda = 0;
-    if (excess(y) > 0) {
-      // Then y is on the line excess = 0. If a side of D holds one coordinate, solve for the other.
-      lambda = (alpha * excess(z)) / (4 * dot(x, x));
-      y = move(z, (-2 * lambda) / alpha, x);
-      for (const [held, free] of [[0, 1], [1, 0]]) {
-        if (Math.abs(y[held]) <= 1 || x[free] === 0) continue;
-        y[held] = Math.sign(y[held]);
-        y[free] -= excess(y) / (2 * x[free]);
-        lambda = (alpha * (z[free] - y[free])) / (2 * x[free]);
-      }
+  // ---- The words under the chart.
+
+  const number = (name, value) => `<b data-name="${name}">${short(value)}</b>`;
+  const swatch = (shape) => `<svg class="swatch" viewBox="0 0 24 12" aria-hidden="true">${shape}</svg>`;
+
+  function readout(state, at) {
+    const has = (part) => state.show.includes(part);
+    const pair = (name) => `${name} = (<b data-name="${name}">${at[name].map((value) => short(value, 4)).join(", ")}</b>)`;
+    const lines = [`${pair("x")} is ${at.violation > 1e-12 ? "outside" : "in"} the disc.`];
+    if (has("downwind")) {
+      const least = -norm(at.F) - dot(at.F, at.x);
+      const verdict = at.violation > 1e-12 ? "A solution must lie in the disc." : least < -1e-9 ? "The puck cannot rest here." : "The puck is at rest.";
+      lines.push(`The least f(x, y) on the disc is ${number("least", least)}.`, verdict);
+    } else if (!has("psi")) lines.push(`The minimiser is ${pair("y")}.`, `The gap is φ = ${number("phi", at.phi)}.`);
+    else lines.push(`ψ = gap ${number("phi", at.phi)} + penalty ${number("penalty", at.psi - at.phi)} = ${number("psi", at.psi)}.`);
+    if (has("check")) {
+      const sides = `1/ε = ${number("weight", 1 / state.epsilon)} ${at.passes ? "≥" : "<"} λ = ${number("lambda", at.lambda)}`;
+      const { kind, trials } = nextMove(state);
+      const rate = slope(state, at);
+      lines.push(`The check ${at.passes ? "passes" : "<mark>fails</mark>"}: ${at.violation ? sides : "nothing is violated"}.`);
+      if (kind === "stop") lines.push("‖d‖ ≤ 0.001, so the method stops.");
+      else lines.push(`d leads ${rate > 1e-8 ? "<mark>uphill</mark>" : "downhill"}, with slope ${number("slope", rate)}.`);
+      if (has("steps") && kind === "step") lines.push(`The line search accepts t = ${number("t", trials.at(-1).t)}.`);
+      if (has("steps")) lines.push(`Steps taken: ${number("steps", state.trail.length)}.`);
     }
-    const d = move(y, -1, x);
-    return { y, d, lambda, c, value: -dot(F, d) - (alpha * dot(d, d)) / 2 };
+    return lines.map((words) => `<div>${words}</div>`).join("");
   }
 
-  // One run, with eqref's defaults except for β = 1e-6 in Algorithm 1. One row for each iterate.
-  function run(problem, method, x, firstAlpha) {
-    let [alpha, epsilon, work] = [firstAlpha, 0.75, 0];
-    const solve = (point) => (work++, gap(problem, point, alpha));
-    const violation = (at) => Math.max(at.c, 0);
-    const psi = (at) => at.value + violation(at) / epsilon;
-    const multiplierCheck = (at) => at.c <= 0 || 1 / epsilon >= at.lambda;
-    const decreaseTest = (at) => psi(at) > 0 && alpha * dot(at.d, at.d) <= psi(at); // η = 1/2
-
-    // The first t = 1, 1/2, ... that lowers ψ by t² · decrease, or null if round-off allows none.
-    function lineSearch(at, decrease) {
-      for (let t = 1; t > 1e-16; t /= 2) {
-        const trial = intoD(move(x, t, at.d));
-        const there = solve(trial);
-        if (psi(there) - psi(at) <= -t * t * decrease) return [trial, there];
-      }
-      return null;
-    }
-
-    function iterate(at) {
-      if (method === "null_step_method") {
-        if (multiplierCheck(at) && decreaseTest(at)) return lineSearch(at, 0.1 * psi(at));
-        [alpha, epsilon] = [alpha / 2, epsilon / 2];
-        return [x, solve(x)];
-      }
-      while (!multiplierCheck(at)) epsilon /= 2;
-      return lineSearch(at, method === "algorithm1" ? 1e-6 * norm(at.d) : 0.1 * (psi(at) + violation(at)));
-    }
-
-    const rows = [];
-    for (let next = [x, solve(x)]; next; next = iterate(next[1])) {
-      x = next[0];
-      rows.push({ x, alpha, epsilon, work, error: norm(move(x, -1, PROBLEMS[problem].solution)) });
-      if (rows.length > MAXITER || norm(gap(problem, x, firstAlpha).d) <= TOL) break;
-    }
-    return rows;
-  }
-
-  // The corners of P(x): the square, cut by the half-plane 2⟨x, y⟩ ≤ 1 + ‖x‖².
-  function polygon(x) {
-    const square = [[-1, -1], [1, -1], [1, 1], [-1, 1]];
-    const excess = (y) => 2 * dot(x, y) - 1 - dot(x, x);
-    return square.flatMap((a, i) => {
-      const b = square[(i + 1) % 4];
-      const crossing = move(a, excess(a) / (excess(a) - excess(b)), move(b, -1, a));
-      return [...(excess(a) <= 0 ? [a] : []), ...(excess(a) <= 0 !== excess(b) <= 0 ? [crossing] : [])];
+  function table(runs) {
+    const rows = runs.map(([method, past]) => {
+      const { alpha, epsilon, error, work, done } = past.at(-1);
+      const cells = [short(alpha, 2), short(epsilon, epsilon < 0.1 ? 2 : 3), short(error, 2), done ? work : `${work}, unfinished`];
+      return `<tr><th scope="row">${swatch(line([[0, 6], [24, 6]], method))} ${METHODS[method]}</th><td>${cells.join("</td><td>")}</td></tr>`;
     });
-  }
-
-  // ---- The drawing. Colours and dashes are in book.css.
-
-  const SIZE = 340; // the width of a panel, in SVG units
-  const UNIT = 140; // the length of 1 in the plane
-  const pixel = (u) => [SIZE / 2 + UNIT * u[0], SIZE / 2 - UNIT * u[1]];
-  const short = (value) => (value < 0.01 && value > 0 ? value.toExponential(1) : `${+value.toPrecision(3)}`);
-  const pair = (u) => `(${u.map((value) => +value.toFixed(2)).join(", ")})`;
-  const line = (points, kind) => `<polyline class="${kind}" points="${points.join(" ")}"/>`;
-  const text = ([u, v], words, kind = "") => `<text class="${kind}" x="${u}" y="${v}">${words}</text>`;
-  const disc = ([u, v], radius, kind) => `<circle class="${kind}" cx="${u}" cy="${v}" r="${radius}"/>`;
-
-  function drawPlane({ problem, x }, y, runs) {
-    const { title, solution } = PROBLEMS[problem];
-    const label = (u, words, below) => text(move(pixel(u), 1, [0, below ? 24 : -13]), words, "point");
-    const corner = [x[0] > 0 ? -0.85 : 0.85, x[1] > 0 ? -0.95 : 0.87]; // opposite x, so in P(x)
-    return [
-      text([SIZE / 2, 12], `${title}: the paths`, "title"),
-      disc(pixel([0, 0]), UNIT, "feasible"),
-      `<polygon class="square" points="${polygon([0, 0]).map(pixel).join(" ")}"/>`,
-      `<polygon class="linearised" points="${polygon(x).map(pixel).join(" ")}"/>`,
-      text(pixel(corner), "P(x)", "point"),
-      text(pixel([0, -0.88]), "C", "point"),
-      text(pixel([-1.08, -1]), "D", "point"),
-      line([pixel(x), pixel(y)], "direction"),
-      ...runs.map(([method, rows]) => line(rows.map((row) => pixel(row.x)), method)),
-      disc(pixel(y), 5, "minimiser"),
-      disc(pixel(solution), 3.5, "solution"),
-      label(y, "y<tspan dy='3' font-size='10'>α</tspan><tspan dy='-3'>(x)</tspan>", Math.abs(y[1]) > 0.9),
-      label(solution, "x*", true),
-      label(x, "x", x[1] > 0.9 || x[1] < 0),
-    ].join("");
-  }
-
-  // One quantity against the iteration, on a logarithmic scale from 1e-8 to 10.
-  function drawChart(runs, quantity, title, top) {
-    const [left, right, bottom] = [38, SIZE - 76, top + 80];
-    const last = Math.max(1, ...runs.map(([, rows]) => rows.length - 1));
-    const height = (value) => top + (80 * (1 - clamp(Math.log10(value), -8, 1))) / 9;
-    const parts = [text([(left + right) / 2, top - 6], title, "title")];
-    for (const [value, name] of [[1, "1"], [1e-3, "1e-3"], [1e-6, "1e-6"]]) {
-      parts.push(line([[left, height(value)], [right, height(value)]], "grid"));
-      parts.push(text([left - 4, height(value) + 4], name, "tick"));
-    }
-    parts.push(line([[left, top], [left, bottom], [right, bottom]], "axis"));
-    const ends = runs.map(([method, rows]) => {
-      const points = rows.map((row, k) => [left + ((right - left) * k) / last, height(row[quantity])]);
-      parts.push(line(points, method));
-      return [method, points.at(-1)[1]];
-    });
-    let level = -Infinity; // each name stands level with the end of its curve, if there is room
-    ends.sort((a, b) => Math.round(a[1] - b[1])).forEach(([method, end], rank) => {
-      level = Math.max(level + 12, Math.min(end + 4, bottom - 12 * (2 - rank)));
-      parts.push(text([right + 5, level], METHODS[method], method));
-    });
-    if (quantity === "epsilon") {
-      parts.push(text([left + 4, bottom + 14], 0, "tick"), text([right + 4, bottom + 14], last, "tick"));
-      parts.push(text([(left + right) / 2 + 24, bottom + 14], "iteration", "tick"));
-    }
-    return parts.join("");
-  }
-
-  function tableRow([method, rows]) {
-    const { alpha, epsilon, error, work } = rows.at(-1);
-    const swatch = `<svg viewBox="0 0 30 10" aria-hidden="true">${line([[0, 5], [30, 5]], method)}</svg>`;
-    const cells = [short(alpha), short(epsilon), short(error), work];
-    const note = rows.length > MAXITER ? " (unfinished)" : "";
-    return `<tr><th scope="row">${swatch} ${METHODS[method]}${note}</th><td>${cells.join("</td><td>")}</td></tr>`;
+    return `<table><thead><tr><th>method</th><th>last α</th><th>last ε</th><th>error</th><th>work</th></tr></thead><tbody>${rows.join("")}</tbody></table>`;
   }
 
   // ---- The controls.
 
-  function mount(cell) {
+  function mount(cell, layer) {
+    const scenes = LAYERS[layer];
     const figure = document.createElement("div");
-    figure.className = "live";
+    figure.className = `live-figure ${layer}`;
     figure.innerHTML = `
-      <div class="controls">
-        <label>Problem <select>
-          ${Object.entries(PROBLEMS).map(([key, { title }]) => `<option value="${key}">${title}</option>`).join("")}
-        </select></label>
-        <label>First α <input type="range" min="-3" max="3" step="0.25" value="0"> <output></output></label>
-      </div>
+      <div class="scenes" role="group" aria-label="Scenes">${Object.keys(scenes).map((name) => `<button>${name}</button>`).join("")}</div>
+      <div class="note"></div>
       <div class="plane">
-        <svg viewBox="0 0 ${SIZE} ${SIZE}" role="img" aria-label="The disc C, the polygon P(x) and three paths"></svg>
-        <button type="button" aria-label="The start x. Drag it, or move it with the arrow keys."></button>
+        <svg viewBox="0 0 340 340" role="img"><g class="ground"></g><g class="marks"></g></svg>
+        <button class="handle" title="Drag x, or use the arrow keys" aria-label="The point x. Move it with the arrow keys."></button>
       </div>
-      <svg class="charts" viewBox="0 0 ${SIZE} ${SIZE}" role="img" aria-label="The error, α and ε by iteration"></svg>
-      <p>Drag x, or focus it and use the arrow keys. <span aria-live="polite"></span></p>
-      <table>
-        <thead><tr><th>method</th><th>last α</th><th>last ε</th><th>error</th><th>work</th></tr></thead>
-        <tbody></tbody>
-      </table>`;
-    cell.replaceChildren(figure);
-    const [menu, slider, plane, handle] = ["select", "input", ".plane", "button"].map((s) => figure.querySelector(s));
-    const fill = (selector, markup) => (figure.querySelector(selector).innerHTML = markup);
-    let x = [1, 0.5];
+      <div class="key"></div>
+      <div class="controls">
+        <div class="actions"><button class="next"></button><button class="back">Back</button></div>
+        ${Object.entries(SLIDERS).map(([name, [label, min, max]]) =>
+          `<label>${label} <input name="${name}" type="range" min="${min}" max="${max}" step="0.125"><span></span></label>`).join("")}
+      </div>
+      <svg class="chart" viewBox="0 0 340 ${layer === "compare" ? 340 : 230}" role="img"></svg>
+      <div class="readout" aria-live="polite"></div>`;
+    cell.append(figure);
+    const find = (selector) => figure.querySelector(selector);
+    const [plane, handle] = [find(".plane"), find(".handle")];
+    const [tabs, sliders] = [".scenes button", "input"].map((selector) => [...figure.querySelectorAll(selector)]);
+    let state, earlier, groundFor, animation;
 
     function draw() {
-      const state = { problem: menu.value, x, alpha: 2 ** slider.value };
-      const { y } = gap(state.problem, x, state.alpha);
-      const runs = Object.keys(METHODS).map((method) => [method, run(state.problem, method, x, state.alpha)]);
-      const charts = [["error", "Distance to the solution"], ["alpha", "Regularisation α"], ["epsilon", "Penalty parameter ε"]];
-      fill(".plane svg", drawPlane(state, y, runs));
-      fill(".charts", charts.map(([quantity, title], k) => drawChart(runs, quantity, title, 18 + 110 * k)).join(""));
-      fill("tbody", runs.map(tableRow).join(""));
-      fill("output", short(state.alpha));
-      fill("p span", `Now x = ${pair(x)} and y<sub>α</sub>(x) = ${pair(y)}.`);
-      slider.setAttribute("aria-valuetext", short(state.alpha));
-      [handle.style.left, handle.style.top] = pixel(x).map((value) => `${(100 * value) / SIZE}%`);
+      const { show, x, problem, alpha, epsilon, zoom } = state;
+      const [at, sight] = [gap(state, x), view(state)];
+      const runs = show.includes("runs") ? Object.keys(METHODS).map((method) => [method, run(method, state)]) : [];
+      const settings = `${[show, problem, alpha, epsilon, zoom]}`;
+      if (settings !== groundFor) find(".ground").innerHTML = ground(state);
+      groundFor = settings;
+      find(".marks").innerHTML = marks(state, runs);
+      find(".chart").innerHTML = CHARTS[state.chart](state, at, runs);
+      find(".readout").innerHTML = runs.length ? table(runs) : readout(state, at);
+      for (const picture of figure.querySelectorAll("[role=img]")) picture.ariaLabel = picture.querySelector(".title").textContent;
+      for (const slider of sliders) {
+        slider.value = Math.log2(state[slider.name]);
+        slider.ariaValueText = slider.nextSibling.textContent = short(state[slider.name]);
+      }
+      find(".next").textContent = { step: "Take a step", halve: "Halve ε", stop: "Start again" }[nextMove(state).kind];
+      find(".back").disabled = !earlier.length;
+      // If x is out of view, its handle waits at the edge.
+      [handle.style.left, handle.style.top] = sight.at(sight.into(x)).map((value) => `${value / 3.4}%`);
+      handle.classList.toggle("away", distance(sight.into(x), x) > 0);
     }
 
-    function startAt(point) {
-      x = intoD(point).map((value) => Math.round(100 * value) / 100);
+    function set(change) {
+      cancelAnimationFrame(animation);
+      state = { ...state, ...change };
       draw();
+    }
+
+    function open(tab) {
+      const scene = scenes[tab.textContent];
+      const has = (part) => scene.show.includes(part);
+      for (const other of tabs) other.ariaPressed = other === tab;
+      for (const slider of sliders) slider.parentNode.hidden = !SLIDERS[slider.name][3].some(has);
+      find(".actions").hidden = !has("steps");
+      find(".note").textContent = scene.note;
+      find(".key").innerHTML = KEY.filter(([part]) => has(part)).map(([, kind, words]) => {
+        const shape = kind === "wind" ? line([[2, 6], [22, 6], [17, 3], [22, 6], [17, 9]], kind) : `<rect class="${kind}" x="1" y="1" width="22" height="10"/>`;
+        return `<span>${swatch(shape)} ${words}</span>`;
+      }).join("");
+      earlier = [];
+      set({ ...FIRST, ...scene });
+    }
+
+    // Glide to the closest view that holds x, y and the point before, unless this one nearly is it.
+    function followRun() {
+      const points = [state.x, gap(state, state.x).y, ...state.trail.slice(-1)];
+      const holds = (zoom) => points.every((point) => distance(view({ ...state, zoom: 1.05 * zoom }).into(point), point) < 1e-12);
+      let zoom = 2 ** SLIDERS.zoom[2];
+      while (zoom > 1 && !holds(zoom)) zoom /= Math.SQRT2;
+      const [from, to, start] = [state.zoom, Math.max(zoom, 1), performance.now()];
+      if (from <= to && to < 1.9 * from) return;
+      if (matchMedia("(prefers-reduced-motion: reduce)").matches) return set({ zoom: to });
+      (function glide() {
+        const share = clamp((performance.now() - start - 200) / 500, 0, 1);
+        set({ zoom: from * (to / from) ** (share * share * (3 - 2 * share)) });
+        if (share < 1) animation = requestAnimationFrame(glide);
+      })();
+    }
+
+    find(".next").onclick = () => {
+      const { kind, change } = nextMove(state);
+      if (kind === "stop" && !earlier.length) return open(find("[aria-pressed=true]"));
+      if (kind === "stop") return set(earlier.splice(0)[0]);
+      earlier.push(state);
+      set({ ...change, trail: kind === "step" ? [...state.trail, state.x] : state.trail });
+      followRun();
+    };
+    find(".back").onclick = () => set(earlier.pop());
+    for (const tab of tabs) tab.onclick = () => open(tab);
+    for (const slider of sliders) slider.oninput = () => set({ [slider.name]: +(2 ** slider.value).toPrecision(2) });
+
+    const digits = () => Math.round(2 + Math.log10(state.zoom));
+
+    // A new start, rounded to about a pixel. Near the solution it snaps to it.
+    function startAt(point, snap = 0) {
+      const [sight, goal] = [view(state), PROBLEMS[state.problem].solution];
+      const x = intoD(sight.into(point).map((value) => +value.toFixed(digits())));
+      earlier = [];
+      set({ x: distance(x, goal) < snap * sight.half ? goal : x, trail: [] });
     }
 
     function follow({ clientX, clientY }) {
       const { left, top, width } = plane.getBoundingClientRect();
-      const [u, v] = [clientX - left, clientY - top].map((value) => ((value / width - 0.5) * SIZE) / UNIT);
-      startAt([u, -v]);
+      startAt(view(state).point([clientX - left, clientY - top].map((value) => (340 * value) / width)), 0.035);
     }
 
-    menu.oninput = slider.oninput = draw;
     plane.onpointerdown = (event) => {
       // A finger drags only the handle, so that the rest of the picture still scrolls the page.
       if (event.button || (event.pointerType === "touch" && event.target !== handle)) return;
       event.preventDefault();
       plane.setPointerCapture(event.pointerId);
-      handle.focus({ preventScroll: true });
+      handle.focus({ preventScroll: true, focusVisible: false });
       follow(event);
     };
     plane.onpointermove = (event) => plane.hasPointerCapture(event.pointerId) && follow(event);
     plane.onpointerup = (event) => event.button || follow(event); // also a tap
-    handle.onkeydown = (event) => {
+    figure.onkeydown = (event) => {
       const arrow = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowDown: [0, -1], ArrowUp: [0, 1] }[event.key];
       if (!arrow) return;
-      event.preventDefault();
       event.stopPropagation(); // elsewhere the arrow keys may turn the page
-      startAt(move(x, event.shiftKey ? 0.01 : 0.05, arrow));
+      if (event.target !== handle) return;
+      event.preventDefault();
+      startAt(move(view(state).into(state.x), (event.shiftKey ? 1 : 5) / 10 ** digits(), arrow));
     };
-    draw();
+    open(tabs[0]);
   }
 
   document.addEventListener("DOMContentLoaded", () => {
-    document.querySelectorAll(".tag_live-figure").forEach(mount);
+    for (const layer of Object.keys(LAYERS)) {
+      for (const cell of document.querySelectorAll(`.tag_live-figure.tag_live-${layer}`)) mount(cell, layer);
+    }
   });
-  return { gap, run, polygon };
 })();
