@@ -1,0 +1,56 @@
+"""A Sphinx extension for what the built book does differently from the notebooks."""
+
+import re
+
+from docutils import nodes
+
+OPENING, CLOSING = re.compile(r"[(\[“‘]*$"), re.compile(r"[.,;:!?)\]”’-]*")
+
+
+def drop_the_link_to_the_next_page(app, doctree):
+    """The theme has its own."""
+    paragraphs = list(doctree.findall(nodes.paragraph))
+    if paragraphs and paragraphs[-1].astext().startswith("Next: "):
+        paragraphs[-1].parent.remove(paragraphs[-1])
+
+
+def tie_punctuation_to_formulas(app, doctree, name):
+    """A browser takes a formula for a picture, and would break the line on either side of it."""
+    for formula in list(doctree.findall(nodes.math)):
+        tied = nodes.inline(classes=["tied"])
+        formula.parent.replace(formula, tied)
+        tied += [
+            take(tied, -1, OPENING.search),
+            formula,
+            take(tied, 1, CLOSING.match),
+        ]
+
+
+def take(node, side, find):
+    """Cut the punctuation from the text on one side of a node, also from beyond an emphasis."""
+    while (
+        isinstance(node.parent, nodes.Inline)
+        and node is node.parent[0 if side < 0 else -1]
+    ):
+        node = node.parent
+    siblings, k = node.parent, node.parent.index(node) + side
+    if not (0 <= k < len(siblings) and isinstance(siblings[k], nodes.Text)):
+        return nodes.Text("")
+    match = find(siblings[k])
+    siblings[k] = nodes.Text(
+        siblings[k][: match.start()] + siblings[k][match.end() :]
+    )
+    return nodes.Text(match[0])
+
+
+def setup(app):
+    # Jupyter Book always loads Thebe. We do not use it, and its script is declared twice.
+    for listener in sum(app.events.listeners.values(), []):
+        if listener.handler.__module__ == "sphinx_thebe":
+            app.disconnect(listener.id)
+    app.registry.css_files[:] = [
+        f for f in app.registry.css_files if "thebe" not in f[0]
+    ]
+    app.connect("doctree-read", drop_the_link_to_the_next_page)
+    app.connect("doctree-resolved", tie_punctuation_to_formulas)
+    return {"parallel_read_safe": True}
