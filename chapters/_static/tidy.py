@@ -1,4 +1,4 @@
-"""A Sphinx extension for what the built book does differently from the notebooks."""
+"""A Sphinx extension for what only the built book needs."""
 
 import re
 
@@ -15,7 +15,7 @@ def drop_the_link_to_the_next_page(app, doctree):
 
 
 def tie_punctuation_to_formulas(app, doctree, name):
-    """A browser takes a formula for a picture, and would break the line on either side of it."""
+    """A browser would break the line on either side of a formula."""
     for formula in list(doctree.findall(nodes.math)):
         tied = nodes.inline(classes=["tied"])
         formula.parent.replace(formula, tied)
@@ -27,7 +27,7 @@ def tie_punctuation_to_formulas(app, doctree, name):
 
 
 def take(node, side, find):
-    """Cut the punctuation from the text on one side of a node, also from beyond an emphasis."""
+    """Cut the punctuation from one side of a node, even past an emphasis."""
     while (
         isinstance(node.parent, nodes.Inline)
         and node is node.parent[0 if side < 0 else -1]
@@ -44,7 +44,7 @@ def take(node, side, find):
 
 
 def setup(app):
-    # Jupyter Book always loads Thebe. We do not use it, and its script is declared twice.
+    # Jupyter Book always loads Thebe. We do not use it, and its script fails.
     for listener in sum(app.events.listeners.values(), []):
         if listener.handler.__module__ == "sphinx_thebe":
             app.disconnect(listener.id)

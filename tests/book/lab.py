@@ -89,6 +89,9 @@ def settle(page):
 
 
 def run_all(page):
-    page.wait_for_function(f"{NOTEBOOK}.sessionContext.session?.kernel?.status === 'idle'")
+    """The command returns at the first failed check, while the kernel is still running on."""
+    kernel = f"{NOTEBOOK}.sessionContext.session?.kernel"
+    page.wait_for_function(f"{kernel}?.status === 'idle'")
     command(page, "notebook:run-all-cells")
+    page.evaluate(f"async () => {{ await {kernel}.requestExecute({{code: ''}}).done }}")
     settle(page)
