@@ -51,7 +51,7 @@ const liveDraw = (() => {
     // Each label goes to the side of its point that is farthest from the frame and all else.
     const labels = (named, obstacles) => named.map(([point, words, kind = "", reach = 14]) => {
       const half = 3.2 * words.length;
-      const body = (centre) => steps(-half + 3, half - 3, 4).map((u) => move(centre, u, [1, 0]));
+      const body = (centre) => steps(-half + 3, half - 3, words.length).map((u) => move(centre, u, [1, 0]));
       const room = ([u, v]) => Math.min(
         24, 2 * Math.min(u - left, left + width - u, v - top, top + height - v) - 6,
         ...obstacles.map((other) => distance([u, v], other)));
@@ -68,13 +68,13 @@ const liveDraw = (() => {
 
   // ---- The plane.
 
-  const PLANE = [38, 24, 296, 296]; // in an SVG of 340 by 340
+  const PLANE = [38, 24, 292, 292]; // in an SVG of 340 by 340
   const GRID = 90;
 
-  // The window closes in on the solution as the zoom grows.
+  // As the zoom grows, the window closes in on the nearest corner of D, and then on the solution.
   function view({ problem, zoom }) {
     const half = 1.08 / zoom;
-    const centre = PROBLEMS[problem].solution.map((value) => clamp(value, 1 / zoom - 1, 1 - 1 / zoom));
+    const centre = PROBLEMS[problem].solution.map((value) => clamp(value * (1 + 2 / zoom ** 2), 1 / zoom - 1, 1 - 1 / zoom));
     const ranges = centre.map((value) => [value - half, value + half]);
     const point = ([u, v]) => move(centre, (2 * half) / PLANE[2], [u - PLANE[0] - PLANE[2] / 2, PLANE[1] + PLANE[3] / 2 - v]);
     const into = (x) => intoD(x.map((value, k) => clamp(value, ...ranges[k])));
@@ -86,12 +86,13 @@ const liveDraw = (() => {
   function outline(inside, test) {
     const within = ([i, j]) => i >= 0 && j >= 0 && i <= GRID && j <= GRID;
     const has = (node) => within(node) && inside(node[0], node[1]);
+    const edge = (a, b) => 1000 * (a[0] + b[0]) + a[1] + b[1];
     const [loops, seen] = [[], new Set()];
     for (let i = 0; i <= GRID; i++) for (let j = 0; j <= GRID; j++) {
       if (!inside(i, j) || (i < GRID && inside(i + 1, j))) continue;
       const loop = [];
-      for (let a = [i, j], b = [i + 1, j]; !seen.has(`${a},${b}`); ) {
-        seen.add(`${a},${b}`);
+      for (let a = [i, j], b = [i + 1, j]; !seen.has(edge(a, b)); ) {
+        seen.add(edge(a, b));
         const out = move(b, -1, a);
         let t = 0;
         if (within(b)) for (let h = 0.5; h > 0.02; h /= 2) if (test(move(a, t + h, out))) t += h;
@@ -157,10 +158,6 @@ const liveDraw = (() => {
     const [from, to, goal] = [x, here.y, PROBLEMS[problem].solution].map(at);
     const [parts, named, taken] = [[], [[from, "x", "symbol", 20], [goal, "x*", "symbol", 16]], [from, goal]];
     const occupy = (a, b) => taken.push(...steps(0, 1, 12).map((t) => move(a, t, move(b, -1, a))));
-    const path = (points, kind) => {
-      points.slice(1, 12).forEach((point, k) => occupy(points[k], point));
-      parts.push(line(points, kind));
-    };
     if (show.includes("downwind")) {
       const tip = at(move(x, -0.06 / state.zoom, here.F));
       parts.push(area([downwind(here).map(at)], "downwind"), arrow(from, tip, 8, "direction"));
@@ -169,10 +166,16 @@ const liveDraw = (() => {
     }
     if (show.includes("polygon")) parts.push(area([polygon(x).map(at)], "polygon"));
     if (show.includes("steps")) {
-      path([x, ...trail.toReversed()].map(at), "algorithm2");
-      parts.push(...trail.map((point) => disc(at(point), 2.5, "algorithm2")));
+      const past = [x, ...[...trail].reverse().slice(0, 6)].map(at); // the older a step, the fainter
+      past.slice(1).forEach((point, k) => {
+        parts.push(`<g opacity="${0.55 ** k}">${line([past[k], point], "algorithm2")}${disc(point, 2.5, "algorithm2")}</g>`);
+      });
     }
-    for (const [method, rows] of runs) path(rows.map((row) => at(row.x)), method);
+    for (const [method, rows] of runs) {
+      const path = rows.map((row) => at(row.x));
+      path.slice(1, 20).forEach((point, k) => occupy(path[k], point));
+      parts.push(line(path, method));
+    }
     parts.push(star(goal));
     if (show.includes("d")) {
       parts.push(arrow(from, to, 9, "direction"), disc(to, 3, "solid"));
@@ -189,17 +192,18 @@ const liveDraw = (() => {
   // ---- The charts beside the plane, in an SVG of 340 by 230.
 
   // A curve is [points, kind, label, the share of the way along it at which the label stands],
-  // and a dot is [point, label, trial]. The first curve, the dots and zero set the scale.
+  // and a dot is [point, label, trial]. The heights set the vertical scale.
+  // A band, [from, to, kind], shades a stretch of the horizontal axis.
   function chart({ title, name, below, curves, dots, band, heights = [...curves[0][0].map(([, v]) => v), 0] }) {
     const across = [curves[0][0][0][0], curves[0][0].at(-1)[0]];
     const padded = ([low, high], share) => [low - share * (high - low) - 1e-9, high + share * (high - low) + 1e-9];
-    const up = padded([Math.min(...heights), Math.max(...heights)], 0.16);
-    const { at, around, labels } = axes([46, 24, 288, 172], padded(across, 0.04), up);
+    const up = padded([Math.min(...heights), Math.max(...heights)], 0.2);
+    const { at, around, labels } = axes([48, 24, 282, 172], padded(across, 0.04), up);
     const drawn = curves.map(([points]) => points.map(at));
     const named = curves.flatMap(([, kind, words, share], k) => (words ? [[drawn[k][Math.round(share * (drawn[k].length - 1))], words, kind]] : []));
     const marked = dots.map(([point, words]) => [at(point), words, "symbol"]);
     return around([
-      band ? area([[[band[0], up[0]], [band[0], up[1]], [band[1], up[1]], [band[1], up[0]]].map(at)], "feasible") : "",
+      band ? area([[[band[0], up[0]], [band[0], up[1]], [band[1], up[1]], [band[1], up[0]]].map(at)], band[2]) : "",
       line(padded(across, 0.04).map((u) => at([u, 0])), "zero"),
       ...curves.map(([, kind], k) => line(drawn[k], `curve ${kind}`)),
       ...dots.map(([point, words, trial]) => (trial ? trialMark(at(point), trial) : words === "x*" ? star(at(point)) : disc(at(point), 4, "solid"))),
@@ -220,12 +224,15 @@ const liveDraw = (() => {
       });
     },
 
-    subproblem({ alpha }, { F, d, phi }) {
+    subproblem({ alpha }, { x, F, d, phi }) {
       const cost = (t) => t * dot(F, d) + (alpha * t * t * dot(d, d)) / 2;
+      const inP = (point) => distance(intoD(point), point) < 1e-9 && 2 * dot(x, point) < 1 + dot(x, x) + 1e-9;
+      const allowed = steps(-0.1, 1.6, 340).filter((t) => inP(move(x, t, d)));
       return chart({
-        title: "The subproblem on the line from x to y", name: "t, for the point x + td",
-        curves: [[graph(0, 1.5, cost), "plain", "f + regularisation", 0.93], [graph(0, 1.5, (t) => t * dot(F, d)), "dashed", "f", 0.45]],
-        dots: [[[0, 0], "x"], [[1, -phi], "y, at height −φ"]],
+        title: "The subproblem on the line from x to y", name: "t (x + td is in P(x) where it is shaded)",
+        band: [Math.min(...allowed, 1) - 0.005, Math.max(...allowed, 1) + 0.005, "allowed"],
+        curves: [[graph(0, 1.5, cost), "plain", "f + regularisation", 0.3], [graph(0, 1.5, (t) => t * dot(F, d)), "dashed", "f", 0.3]],
+        dots: [[[0, 0], "x"], [[1, -phi], "−φ, at y"]],
       });
     },
 
@@ -242,7 +249,7 @@ const liveDraw = (() => {
       const curves = [[cut(name), "merit", symbol, name === "psi" ? 0.92 : 0.15], ...(name === "psi" ? [[cut("phi"), "dashed", "φ", 0.92]] : [])];
       return chart({
         title: `${symbol} on the line through x* and x`, name: "distance from x* (the disc is grey)",
-        curves, band: [0, -2 * dot(goal, unit)], heights: curves.flatMap(([points]) => points.map(([, v]) => v)),
+        curves, band: [0, -2 * dot(goal, unit), "feasible"], heights: curves.flatMap(([points]) => points.map(([, v]) => v)),
         dots: [[[0, 0], "x*"], [[distance(x, goal), value(name)(distance(x, goal))], "x"]],
       });
     },

@@ -15,20 +15,20 @@
     note: "From x, every move into the green part of the rink goes with the wind. Drag x until no green is left.",
   };
   const SUBPROBLEM = {
-    x: [0.9, -0.35], alpha: 4, show: ["field", "polygon", "d"], chart: "subproblem",
-    note: "Drag x, and the polygon P(x) follows, but never cuts into the disc. The minimiser y lies downwind in P(x). Raise α to hold it closer to x.",
+    x: [0.9, 0.3], alpha: 7, show: ["field", "polygon", "d"], chart: "subproblem",
+    note: "Linearising the constraint at x gives the polygon P(x). Drag x: it never cuts into the disc. The point y minimises f plus a regularisation term over P(x), and a larger α holds it closer to x.",
   };
   const GAP = {
-    x: [0.85, 0.9], zoom: 2, show: ["phi", "polygon", "d"], chart: "section",
-    note: "Drag x in and out of the disc. On the disc the gap φ is lowest at the solution x*, where it is zero. Outside it falls below zero.",
+    x: [0.85, 0.9], zoom: 3.2, show: ["phi", "polygon", "d"], chart: "section",
+    note: "The gap φ is what the move from x to y gains. Drag x in and out of the disc. On the disc φ is lowest at the solution x*, where it is zero, but outside it can be negative.",
   };
   const PENALTY = {
-    x: [0.85, 0.9], epsilon: 2, zoom: 2, show: ["psi"], chart: "section",
-    note: "Lower ε until the orange region is gone, so that x* is the lowest point of ψ. Zoom in to see whether any is left, then drag x or try another α.",
+    x: [0.85, 0.9], epsilon: 2, zoom: 3.2, show: ["psi"], chart: "section",
+    note: "Outside the disc, ψ adds to the gap the violation divided by ε. Lower ε until the orange region is gone, so that x* is the lowest point. Zoom in to see whether any is left.",
   };
   const CHECK = {
-    x: [0.8, 0.97], epsilon: 4, zoom: 3, show: ["psi", "check", "d"], chart: "along",
-    note: "Drag x through the hatched region, where the multiplier check fails. In its red part d leads uphill. Lower ε, and both regions shrink away.",
+    x: [0.67, 0.93], epsilon: 4, zoom: 3.2, show: ["psi", "check", "d"], chart: "along",
+    note: "Outside the disc, the multiplier check asks that 1/ε be at least the subproblem’s multiplier λ. Drag x through the hatched region, where it fails. In the red part d leads uphill. Lower ε, and both shrink away.",
   };
   const STEPS = {
     x: [0, 0], show: ["field", "polygon", "psi", "check", "d", "steps"], chart: "along",
@@ -42,7 +42,7 @@
       "Too light": PENALTY,
       "Nearly enough": {
         ...PENALTY, x: [0.612, 0.81], epsilon: 0.55, zoom: 16,
-        note: "A sliver of orange is left beside x*. Lower ε: the sliver goes at 0.5, where the penalty weight 1/ε reaches the multiplier 2 of the solution.",
+        note: "A pocket of orange is left beside x*. Lower ε. With α = 1 the pocket goes at ε = 0.5, where the penalty weight 1/ε reaches the multiplier 2 of the solution.",
       },
       Exact: {
         ...PENALTY, epsilon: 0.25,
@@ -56,17 +56,17 @@
         note: "The check fails here too, and yet d leads downhill: the check is sufficient for descent, but not necessary. Drag x to find where the slope changes sign.",
       },
       Passes: {
-        ...CHECK, epsilon: 0.6,
+        ...CHECK, epsilon: 0.53,
         note: "With this ε the check passes at x, and d leads downhill. Drag x, zoom and set α as you like: the red region never leaves the hatched one.",
       },
     },
     compare: {
       "Example 2.1": {
         ...RUNS, problem: "example",
-        note: "Drag the start x, or set the first α. Only the null-step method sends α and ε to zero. All other settings are the defaults.",
+        note: "Drag the start x, or set the first α: only the null-step method sends α and ε to zero. Other settings are the defaults, and a run is cut off after 600 subproblems.",
       },
       "Shifted example": {
-        ...RUNS, zoom: 3,
+        ...RUNS, zoom: 3.2,
         note: "Here the solution lies on the boundary. Drag the start x, raise the first α to about 5, or zoom in on the zigzag.",
       },
     },
@@ -98,7 +98,7 @@
       const verdict = at.violation > 1e-12 ? "A solution must lie in the disc." : least < -1e-9 ? "The puck cannot rest here." : "The puck is at rest.";
       lines.push(`The least f(x, y) on the disc is ${number("least", least)}.`, verdict);
     } else if (!has("psi")) lines.push(`The minimiser is ${pair("y")}.`, `The gap is φ = ${number("phi", at.phi)}.`);
-    else lines.push(`ψ = gap ${number("phi", at.phi)} + penalty ${number("penalty", at.psi - at.phi)} = ${number("psi", at.psi)}.`);
+    else lines.push(`Gap ${number("phi", at.phi)}, penalty ${number("penalty", at.psi - at.phi)}.`, `Their sum is ψ = ${number("psi", at.psi)}.`);
     if (has("check")) {
       const sides = `1/ε = ${number("weight", 1 / state.epsilon)} ${at.passes ? "≥" : "<"} λ = ${number("lambda", at.lambda)}`;
       const { kind, trials } = nextMove(state);
@@ -106,8 +106,7 @@
       lines.push(`The check ${at.passes ? "passes" : "<mark>fails</mark>"}: ${at.violation ? sides : "nothing is violated"}.`);
       if (kind === "stop") lines.push("‖d‖ ≤ 0.001, so the method stops.");
       else lines.push(`d leads ${rate > 1e-8 ? "<mark>uphill</mark>" : "downhill"}, with slope ${number("slope", rate)}.`);
-      if (has("steps") && kind === "step") lines.push(`The line search accepts t = ${number("t", trials.at(-1).t)}.`);
-      if (has("steps")) lines.push(`Steps taken: ${number("steps", state.trail.length)}.`);
+      if (has("steps") && kind === "step") lines.push(`Step ${state.trail.length + 1} will have length t = ${number("t", trials.at(-1).t)}.`);
     }
     return lines.map((words) => `<div>${words}</div>`).join("");
   }
@@ -115,7 +114,7 @@
   function table(runs) {
     const rows = runs.map(([method, past]) => {
       const { alpha, epsilon, error, work, done } = past.at(-1);
-      const cells = [short(alpha, 2), short(epsilon, epsilon < 0.1 ? 2 : 3), short(error, 2), done ? work : `${work}, unfinished`];
+      const cells = [short(alpha, 2), short(epsilon, epsilon < 0.1 ? 2 : 3), short(error, 2), done ? work : `${work}+`];
       return `<tr><th scope="row">${swatch(line([[0, 6], [24, 6]], method))} ${METHODS[method]}</th><td>${cells.join("</td><td>")}</td></tr>`;
     });
     return `<table><thead><tr><th>method</th><th>last α</th><th>last ε</th><th>error</th><th>work</th></tr></thead><tbody>${rows.join("")}</tbody></table>`;
