@@ -24,6 +24,7 @@ from .paper.gap import MultiplierCheck, gap, multiplier_check, penalized_gap
 from .paper.methods import algorithm1, algorithm2, null_step_method
 from .paper.subproblem import Gap
 from .result import History, Result
+from .solver.contraction import projection_contraction
 from .solver.sensitivity import Sensitivity, sensitivity
 from .solver.solve import solve
 
@@ -33,8 +34,8 @@ __all__ = [
     "Assumptions", "Certificate", "Check", "EqrefError", "Gap", "History", "MultiplierCheck",
     "Problem", "Result", "Sensitivity", "algorithm1", "algorithm2", "certify", "check_assumptions",
     "classical_gap", "convex_program", "examples", "fixed_point", "gap", "multiplier_check",
-    "nash_game", "null_step_method", "penalized_gap", "project", "saddle_point", "sensitivity",
-    "solve", "variational_inequality",
+    "nash_game", "null_step_method", "penalized_gap", "project", "projection_contraction",
+    "saddle_point", "sensitivity", "solve", "variational_inequality",
 ]  # fmt: skip
 
 
