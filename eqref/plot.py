@@ -236,17 +236,17 @@ def slider(
     # A viewer that strips scripts and styles shows the one frame that is an element, and the hint.
     (text, source), frames[start] = frames[start] or ("", ""), None
     script = (
-        "const [text, image] = this.nextSibling.children;"
+        "const [text, image] = this.parentNode.lastChild.children;"
         "this.all ??= JSON.parse(this.dataset.frames).map(f => f ?? [text.textContent, image.src]);"
         "[text.textContent, image.src] = this.all[this.value]"
     )
     return _Slider(
         f'<div class="eqref-slider"><input type="range" max="{len(frames) - 1}" value="{start}" '
         f'style="width: min(100%, 28em)" aria-label="{html.escape(alt)}" oninput="{script}" '
-        f'data-frames="{html.escape(json.dumps(frames))}"><div><div>{html.escape(text)}</div>'
-        f'<img style="max-width: 100%" alt="{html.escape(alt)}" src="{source}"></div>'
-        "<small>Run the notebook to move the slider.</small>"
-        "<style>.eqref-slider > [oninput] ~ small { display: none }</style></div>"
+        f'data-frames="{html.escape(json.dumps(frames))}"> <small>Run the notebook to move this '
+        "slider.</small><style>.eqref-slider > [oninput] + small { display: none }</style>"
+        f'<div><div>{html.escape(text)}</div><img style="max-width: 100%" '
+        f'alt="{html.escape(alt)}" src="{source}"></div></div>'
     )
 
 
