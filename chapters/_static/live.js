@@ -12,11 +12,11 @@
   const FIRST = { problem: "shifted", alpha: 1, epsilon: 0.75, zoom: 1, trail: [] };
   const WIND = {
     x: [-0.2, 0.1], show: ["field", "downwind"], chart: "wall",
-    note: "From x, every move into the green part of the rink goes with the wind. Drag x until no green is left.",
+    note: "The puck is at x, and every move into the green part of the rink goes with the wind. Drag x until no green is left. Then take the scenes above in turn: each adds one piece of the method.",
   };
   const SUBPROBLEM = {
     x: [0.9, 0.3], alpha: 7, show: ["field", "polygon", "d"], chart: "subproblem",
-    note: "Linearising the constraint at x gives the polygon P(x). Drag x: it never cuts into the disc. The point y minimises f plus a regularisation term over P(x), and a larger α holds it closer to x.",
+    note: "Linearising the constraint at x gives the polygon P(x), which contains the disc wherever you drag x. The point y minimises f plus a regularisation term over P(x), and a larger α holds it closer to x.",
   };
   const GAP = {
     x: [0.85, 0.9], zoom: 3.2, show: ["phi", "polygon", "d"], chart: "section",
@@ -37,7 +37,7 @@
   const RUNS = { x: [1, 0.5], show: ["runs"], chart: "work" };
   const LAYERS = {
     method: { Wind: WIND, Subproblem: SUBPROBLEM, Gap: GAP, Penalty: PENALTY, Check: CHECK, Steps: STEPS },
-    gap: { "The subproblem": SUBPROBLEM, "The gap": { ...GAP, show: ["field", ...GAP.show] } },
+    gap: { "The subproblem": { ...SUBPROBLEM, alpha: 4, show: ["phi", ...SUBPROBLEM.show] }, "The gap, close up": GAP },
     penalty: {
       "Too light": PENALTY,
       "Nearly enough": {
