@@ -13,6 +13,10 @@ from sources import CHAPTERS, ROOT
 from eqref.book import OTHER_NUMBERS, ClaimError, claims
 
 EDITS = [  # a page, some of its data, and what a reader might put in their place
+    ("oligopoly-cap", "K = 180", "K = 250"),
+    ("network-oligopoly", "[27, 27, 30]", "[28, 28, 30]"),
+    ("power-allocation", "[0.30, 0.35]", "[0.3, 0.3]"),
+    ("when-assumptions-fail", "[-0.4, 0.4]", "[0.7, -0.5]"),
 ]
 
 
