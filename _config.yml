@@ -31,6 +31,7 @@ sphinx:
     autodoc_preserve_defaults: true
     napoleon_use_param: false
     napoleon_custom_sections: [[Attributes, params_style]]
+    nitpick_ignore_regex: [["py:class", Axes]]  # Matplotlib's pages cannot be linked offline
     html_static_path: [chapters/_static]
     html_css_files: [book.css, live.css]
     html_js_files: [fit.js, live-math.js, live-draw.js, live.js]

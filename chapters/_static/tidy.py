@@ -9,9 +9,9 @@ OPENING, CLOSING = re.compile(r"[(\[“‘]*$"), re.compile(r"[.,;:!?)\]”’-]
 
 def drop_the_link_to_the_next_page(app, doctree):
     """The theme has its own."""
-    paragraphs = list(doctree.findall(nodes.paragraph))
-    if paragraphs and paragraphs[-1].astext().startswith("Next: "):
-        paragraphs[-1].parent.remove(paragraphs[-1])
+    for bold in list(doctree.findall(nodes.strong)):
+        if bold.astext() == "Next:":
+            bold.parent.parent.remove(bold.parent)
 
 
 def tie_punctuation_to_formulas(app, doctree, name):
