@@ -1,7 +1,9 @@
 """The package's exception, and the checks on plain arguments."""
 
 import math
+from collections.abc import Mapping, Set
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -56,6 +58,16 @@ def as_point(name: str, x: ArrayLike, n: int) -> NDArray[np.float64]:
     if not np.isfinite(point).all():
         raise ValueError(f"{name} must be finite, with no NaN; got {show(point)}")
     return point.ravel()
+
+
+def as_list(name: str, items: object) -> list[Any]:
+    """The entries of a sequence or the rows of a table, never its labels; [] for anything else."""
+    if isinstance(items, (Mapping, Set)):
+        raise TypeError(
+            f"{name} takes its entries in order, so it cannot be a {type(items).__name__}"
+        )
+    items = np.asarray(items) if hasattr(items, "__array__") else items
+    return list(items) if np.iterable(items) else []
 
 
 def require_dense(n: int, what: str) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds
 
+from ..errors import as_list
 from ..numerics.linalg import Array, Mask
 
 BoundsLike: TypeAlias = Bounds | Iterable[Any] | None
@@ -20,7 +21,7 @@ def as_limits(name: str, low: Limit, high: Limit, shape: tuple[int, ...]) -> tup
     """Two vectors of limits for an array of this shape. None stands for no limit."""
     size, sides = math.prod(shape), []
     for side, missing in ((low, -np.inf), (high, np.inf)):
-        values = _as_floats(side, missing)
+        values = _as_floats(name, side, missing)
         if values.size != size:
             try:
                 values = np.broadcast_to(values.item() if values.size == 1 else values, shape)
@@ -44,10 +45,11 @@ def as_bounds(bounds: BoundsLike, n: int) -> tuple[Array, Array]:
         return as_limits("bounds", None, None, (n,))
     if isinstance(bounds, Bounds):
         return as_limits("bounds", bounds.lb, bounds.ub, (n,))
-    items = list(bounds) if np.iterable(bounds) else []
-    if len(items) in (1, n) and all(map(_is_pair, items)):
-        low = np.array([_as_floats(pair[0], -np.inf).item() for pair in items])
-        high = np.array([_as_floats(pair[1], np.inf).item() for pair in items])
+    items = as_list("bounds", bounds)
+    pairs = [as_list("each of bounds", item) for item in items]
+    if len(items) in (1, n) and all(map(_is_pair, pairs)):
+        low = np.array([_as_floats("bounds", pair[0], -np.inf).item() for pair in pairs])
+        high = np.array([_as_floats("bounds", pair[1], np.inf).item() for pair in pairs])
         if len(items) == 2 and _could_be_two_vectors(bounds, items, low, high):
             raise ValueError(
                 f"bounds={bounds!r} is ambiguous for n = 2: two (low, high) pairs, or a low and a "
@@ -61,19 +63,22 @@ def as_bounds(bounds: BoundsLike, n: int) -> tuple[Array, Array]:
     )
 
 
-def _as_floats(side: Limit, missing: float) -> Array:
-    values = np.asarray(side)
-    if values.dtype == object:
-        values = np.reshape([missing if v is None else v for v in values.ravel()], values.shape)
-    return values.astype(float)
+def _as_floats(name: str, side: Limit, missing: float) -> Array:
+    try:
+        values = np.asarray(side)
+        if values.dtype == object:
+            values = np.reshape([missing if v is None else v for v in values.ravel()], values.shape)
+        return values.astype(float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} needs numbers or None as limits; got {side!r:.60}") from None
 
 
 def _are_valid(low: Array, high: Array) -> Mask:
     return (low <= high) & (low < np.inf) & (high > -np.inf)
 
 
-def _is_pair(item: Any) -> bool:
-    return np.iterable(item) and len(list(item)) == 2 and all(np.size(side) == 1 for side in item)
+def _is_pair(item: list[Any]) -> bool:
+    return len(item) == 2 and all(np.size(side) == 1 for side in item)
 
 
 def _could_be_two_vectors(bounds: BoundsLike, items: list[Any], low: Array, high: Array) -> bool:

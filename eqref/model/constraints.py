@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
+from warnings import warn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -167,9 +168,8 @@ def read_constraint(name: str, item: object, box: Space) -> Constraint:
     constraint = Constraint(name, box)
     if isinstance(item, (LinearConstraint, NonlinearConstraint)):
         if np.any(np.logical_and(item.keep_feasible, np.not_equal(item.lb, item.ub))):
-            raise ValueError(
-                f"{name} asks for keep_feasible, but eqref keeps only the bounds at every call of "
-                "a function. Add a bounded variable for the slack, or drop keep_feasible."
+            warn(
+                f"keep_feasible of {name} is ignored: only bounds hold at every call.", stacklevel=5
             )
         if isinstance(item, LinearConstraint):
             constraint.set_linear(item.A, item.lb, item.ub)

@@ -47,6 +47,7 @@ class Expression:
         return False
 
 
+@np.errstate(invalid="ignore")  # an infinite constant is refused by name afterwards
 def coefficients(affine: cp.Expression, variable: cp.Variable) -> tuple[Matrix, Array]:
     """A and b of A x + b. If ``.grad`` fails or is wrong, A is read off the values."""
     vector, n = cp.vec(affine, order="C"), variable.size

@@ -1,11 +1,12 @@
 """The classical problems that are equilibrium problems."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ..errors import as_list
 from ..numerics.linalg import Array
 from .bounds import BoundsLike
 from .constraints import is_cvxpy
@@ -114,7 +115,7 @@ def nash_game(
     """
     if is_cvxpy(costs) or not np.iterable(costs):
         raise TypeError("costs must be a list with one function for each player")
-    named = {f"costs[{i}]": cost for i, cost in enumerate(costs)}
+    named = {f"costs[{i}]": cost for i, cost in enumerate(as_list("costs", costs))}
     counts = _as_sizes(sizes, len(named))
     C = FeasibleSet(cvxpy_variables(sizes) or sum(counts), constraints, bounds, named)
     checked, grads = _read_costs(C, named, grad)
@@ -165,7 +166,8 @@ def _own_gradients(grad: Function, k: int, x: Array) -> Array:
 
 
 def _as_sizes(sizes: Sequence[Variables] | int, players: int) -> list[int]:
-    each = list(sizes) if isinstance(sizes, Iterable) and not is_cvxpy(sizes) else [sizes] * players
+    is_one = is_cvxpy(sizes) or not np.iterable(sizes)
+    each = [sizes] * players if is_one else as_list("sizes", sizes)
     if len(each) != players or not players:
         raise ValueError(f"sizes needs one entry for each of the {players} players; got {each}")
     if len({bool(cvxpy_variables(size)) for size in each}) > 1:

@@ -12,6 +12,7 @@ from .expression import coefficients
 MOST_PIECES = 4096  # for one entry: a 1-norm of twelve variables
 
 
+@np.errstate(invalid="ignore")  # an infinite constant is refused by name afterwards
 def linear_pieces(name: str, node: cp.Expression, variable: cp.Variable) -> list[Array]:
     """For each entry of a piecewise linear expression, the rows (a, b) of its pieces a x + b.
 

@@ -31,12 +31,14 @@ class Problem:
         Each is a smooth convex callable, meaning c(x) <= 0; SciPy's ``NonlinearConstraint``,
         ``LinearConstraint`` or constraint dict; or a CVXPY constraint, in the variables
         listed as ``n`` or in one variable of size n. A function may return a matrix. Equations
-        must be linear, and ``keep_feasible`` is refused.
+        must be linear, and ``keep_feasible`` is ignored with a warning. A CVXPY constraint is
+        an equation, an inequality or an ``SOC`` that is convex by CVXPY's rules. Other cones,
+        and atoms that are not smooth and cannot be listed as linear pieces, are refused by name.
     bounds : optional
-        SciPy's ``Bounds``, a list of n (low, high) tuples, or one (low, high) for all
+        SciPy's ``Bounds``, a list or table of n (low, high) pairs, or one (low, high) for all
         variables, whose sides may be vectors or matrices. None stands for no bound. The bounds,
-        the equations, each ``LinearConstraint`` and each affine or piecewise linear CVXPY
-        constraint make up the polyhedron D.
+        the equations, each ``LinearConstraint`` and the linear pieces of CVXPY
+        constraints make up the polyhedron D.
 
     Attributes
     ----------

@@ -9,7 +9,8 @@ import numpy as np
 from cvxpy import constraints as cones
 from scipy import sparse
 
-from ..numerics.linalg import Array
+from ..numerics.linalg import Array, Indices
+from .bounds import as_limits
 from .constraints import Constraint
 from .expression import Expression, coefficients
 from .functions import Space
@@ -52,8 +53,8 @@ class Layout:
             given = cp.norm(rest, 2, axis=item.axis if rest.ndim == 2 else None) - t
         else:
             raise TypeError(
-                f"{name} is a CVXPY {type(item).__name__}; write a constraint with <=, >= or ==, "
-                "and a cost as the bare expression"
+                f"{name} is a CVXPY {type(item).__name__}, which is not supported; write a "
+                "constraint with <=, >= or ==, and a cost as the bare expression"
             )
         if any(parameter.value is None for parameter in given.parameters()):
             raise ValueError(f"{name} has a CVXPY parameter with no value")
@@ -62,15 +63,24 @@ class Layout:
         for v in self.variables:
             part = y if v.size == self.n else y[start : (start := start + v.size)]
             swap[id(v)] = cp.reshape(part, v.shape, order="C")
-        return cp.vec((given + 0 if id(given) in swap else given).tree_copy(swap), order="C")
+        return cp.vec(_swapped(given, swap), order="C")
+
+    def _entries(self, name: str, item: Item, kept: Indices, y: cp.Expression) -> cp.Expression:
+        return self.written_in(name, item, y)[kept]
 
     def narrowed(self, low: Array, high: Array, items: Mapping[str, Item]) -> tuple[Array, Array]:
         """Add the variables' declared signs and bounds, and domains such as x >= 0 for a log."""
         declared = np.hstack([_declared_bounds(v) for v in self.variables])
         low, high = np.maximum(low, declared[0]), np.minimum(high, declared[1])
-        y = cp.Variable(self.n)
+        y = cp.Variable(self.n, value=np.ones(self.n))
         for name, item in items.items():
-            for limit in self.written_in(name, item, y).domain:
+            g = self.written_in(name, item, y)
+            try:
+                with np.errstate(all="ignore"):
+                    _, domain = g.value, g.domain
+            except Exception as error:  # an atom fails in whatever way NumPy happens to
+                raise ValueError(f"{name} has a CVXPY atom that eqref cannot evaluate") from error
+            for limit in domain:
                 if isinstance(limit, cones.Inequality) and limit.expr.is_affine():
                     A, b = coefficients(limit.expr, y)
                     A = sparse.coo_array(A)
@@ -91,37 +101,54 @@ class Layout:
         if isinstance(item, cp.Expression):
             raise TypeError(f"{name} is a CVXPY expression; compare it with <=, >= or ==")
         constraint, y = Constraint(name, box), cp.Variable(self.n)
-        g, is_equation = (
-            self.written_in(name, item, y),
-            isinstance(item, (cones.Equality, cones.Zero)),
-        )
+        g = self.written_in(name, item, y)
+        is_equation = isinstance(item, (cones.Equality, cones.Zero))
         if is_equation and not g.is_affine():
             raise ValueError(f"{name} is a nonlinear equation; only linear equations keep C convex")
         if not g.is_convex():
             raise ValueError(f"{name} is not convex by CVXPY's rules (DCP): {item}")
+        # An entry whose limit is infinite always holds, so it is left out.
+        y.save_value(box.start())
+        with np.errstate(all="ignore"):
+            kept = np.flatnonzero((g.value != -np.inf) | is_equation)
+        constraint.size, spread = g.size, sparse.eye_array(g.size, format="csc")[:, kept]
+        if not kept.size:
+            return constraint
+        g = g[kept] if kept.size < g.size else g
         if g.is_affine():
             A, b = coefficients(g, y)
             constraint.set_linear(A, -b if is_equation else None, -b)
+            constraint.size, constraint.linear = spread.shape[0], kept
         elif g.is_pwl():
             pieces = linear_pieces(name, g, y)
             rows = np.concatenate(pieces)
             constraint.set_linear(rows[:, :-1], None, -rows[:, -1])
-            constraint.size = len(pieces)
-            constraint.linear = np.repeat(np.arange(len(pieces)), [len(each) for each in pieces])
+            constraint.size, constraint.linear = spread.shape[0], kept.repeat([*map(len, pieces)])
         else:
-            expression = Expression(name, g, y, box)
-            constraint.set_function(expression, None, 0.0, expression.jacobian)
-            constraint.symbolic = partial(self.written_in, name, item)
+            whole = Expression(name, spread @ g if kept.size < constraint.size else g, y, box)
+            limits, constraint.size = np.where(spread.sum(1), 0.0, np.inf), 0
+            constraint.set_function(whole, None, limits, whole.jacobian)
+            constraint.symbolic = partial(self._entries, name, item, kept)
         return constraint
+
+
+def _swapped(node: cp.Expression, swap: Mapping[int, cp.Expression]) -> cp.Expression:
+    """A copy with other leaves. The value of ``upper_tri`` lacks its shape, so that is restored."""
+    if not node.args:
+        return swap.get(id(node), node)
+    copy = node.copy([_swapped(arg, swap) for arg in node.args])
+    return cp.reshape(copy, node.shape, order="C") if isinstance(node, cp.upper_tri) else copy
 
 
 def _declared_bounds(variable: cp.Variable) -> Array:
     declared = {k for k, v in variable.attributes.items() if v is not None and v is not False}
     if other := declared - UNDERSTOOD:
         raise ValueError(f"A CVXPY variable declared {', '.join(sorted(other))} is not supported")
-    low, high = (
-        np.broadcast_to(side, variable.shape).ravel()
-        for side in variable.attributes["bounds"] or (-np.inf, np.inf)
-    )
+    name, sides = f"the bounds of the CVXPY variable {variable}", []
+    for side in (None, None) if variable.bounds is None else variable.bounds:
+        if isinstance(side, cp.Expression) and (not side.is_constant() or side.value is None):
+            raise ValueError(f"{name} must be numbers, or parameters that have a value")
+        sides.append(side.value if isinstance(side, cp.Expression) else side)
+    low, high = as_limits(name, sides[0], sides[1], variable.shape)
     low = np.maximum(low, 0 if variable.is_nonneg() else -np.inf)
     return np.array([low, np.minimum(high, 0 if variable.is_nonpos() else np.inf)])

@@ -83,6 +83,7 @@ def test_an_equation_beside_an_inequality_that_overflows(exp):
     assert_solves(nearest([3, 4], constraints=both), 0)
 
 
+@pytest.mark.filterwarnings("ignore:invalid value encountered in log")
 def test_an_equation_beside_an_inequality_that_is_undefined_at_the_origin():
     both = NonlinearConstraint(lambda x: [x[0] - x[1], np.log(x.sum())], 0, [0, np.inf])
     assert_allclose(eqref.solve(nearest([-1, 0], constraints=both), [1, 1]).x, [0.5, 0.5])
@@ -131,20 +132,16 @@ def test_a_wrong_gradient_of_cvxpy_is_not_believed(constraint, monkeypatch):
     assert_solves(nearest([3, 4], constraints=constraint), expected)
 
 
-def test_a_default_start_off_the_domain_asks_for_x0():
+def test_a_default_start_off_the_domain_is_left_or_asks_for_x0():
     problem = nearest([3, 4], constraints=cp.log(cp.sum(v)) >= math.log(10))
-    assert "x0" in eqref.solve(problem).message
+    assert_allclose(eqref.solve(problem).x, [4.5, 5.5])
+    assert "x0" in eqref.solve(nearest([3, 4], constraints=cp.log(cp.sum(v) - 1e9) >= 0)).message
     assert_allclose(eqref.solve(problem, [1, 1]).x, [4.5, 5.5])
 
 
 @pytest.mark.parametrize(
     ("attempt", "words"),
     [
-        (lambda: nearest([1], constraints=LinearConstraint([1], 0, 1, True)), "keep_feasible"),
-        (
-            lambda: nearest([1], constraints=NonlinearConstraint(abs, 0, 1, keep_feasible=True)),
-            "keep_feasible",
-        ),
         (lambda: eqref.nash_game([sum, sum], 1, grad=[abs]), "each of the 2 players"),
         (lambda: eqref.nash_game([sum, sum], [u, 2]), "only numbers or only CVXPY"),
         (lambda: eqref.convex_program(cp.sum(u + v), [u]), "not listed"),
