@@ -1,7 +1,9 @@
 """Problems with known solutions.
 
 Each function returns a `Problem` with four more attributes: ``name``, ``source``, a start ``x0``
-and a ``solution``. Published data come from the public transcriptions named; the original papers
+(which every method takes by default) and a ``solution``.
+
+Published data come from the public transcriptions named; the original papers
 were not consulted. An "added" box is ours, and does not move the solution.
 """
 
@@ -35,6 +37,7 @@ __all__ = [
 def _known(problem: Problem, name: str, source: str, x0: ArrayLike, solution: ArrayLike) -> Problem:
     problem.name, problem.source = name, source
     problem.x0, problem.solution = np.array(x0, dtype=float), np.array(solution, dtype=float)
+    problem.model.x0 = problem.x0
     return problem
 
 

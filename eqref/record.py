@@ -27,10 +27,11 @@ class Row(NamedTuple):
 
 
 class Iterate(NamedTuple):
-    """A point of D. ``error`` is what the method compares with the tolerance.
+    """A point within the bounds. ``error`` is what the method compares with the tolerance.
 
     ``solution`` has the method's multipliers at x. A method that has had to check x itself, and
-    wants to stop there, hands over the ``certificate``.
+    wants to stop there, hands over the ``certificate``. An ``is_inner`` step, of a path, is
+    recorded like any other but does not count towards ``maxiter``.
     """
 
     x: Array
@@ -38,6 +39,7 @@ class Iterate(NamedTuple):
     error: float = math.inf
     solution: Step | None = None
     certificate: Certificate | None = None
+    is_inner: bool = False
 
 
 @dataclass

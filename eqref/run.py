@@ -13,12 +13,14 @@ from scipy.optimize import OptimizeResult
 
 from .certificate import Certificate
 from .checks.certify import best_multipliers
-from .checks.kkt import DEFAULT_TOL, Checker
+from .checks.diagnosis import concave_cost, not_monotone
+from .checks.feasibility import require_nonempty
+from .checks.kkt import DEFAULT_TOL, GROWTH, Checker
 from .errors import EqrefError, as_count, as_point, in_range
 from .model.model import Model
 from .numerics.clock import OutOfTime, limited_to
 from .numerics.linalg import Array
-from .numerics.qp import into
+from .numerics.qp import inside, into
 from .record import Iterate, Record, Work
 from .result import Result
 
@@ -31,17 +33,19 @@ Callback: TypeAlias = Callable[[OptimizeResult], object] | None
 MARGIN = 100  # a residual and a KKT error agree only up to the problem's conditioning
 LOOSEST = 0.5  # at a tolerance of 1, the certificate would pass anything
 SLOW_CALLS, SLOW_SECONDS = 10_000, 1.0  # a run that takes more would gain from derivatives
-HELPED_BY_DERIVATIVES = "acceptable", "max_iterations", "stalled", "time_limit"
+HELPED_BY_DERIVATIVES = "max_iterations", "time_limit"
 WORTH_OVERTIME = 10 * DEFAULT_TOL  # once time is up, only an error below this gets its certificate
+LAST_STEPS = 10  # of a failed run, which are searched for a sign that F is not monotone
 
+MAY_BE_UNBOUNDED = "x has grown far beyond its start: if it goes on, there is no solution."
 REMEDIES = {
     "converged": "",
     "acceptable": "",
-    "uncertified": "Run check_assumptions.",
-    "max_iterations": "Raise maxiter, restart from the result, or run check_assumptions.",
-    "stalled": "Run check_assumptions, since monotonicity may fail, or try another start.",
+    "uncertified": "",
+    "max_iterations": "Raise maxiter, or restart from the result.",
+    "stalled": "Try another start, or run check_assumptions.",
     "subproblem_failed": "The failure is numerical: try other units, or another start.",
-    "infeasible": "Check their signs and limits, and that c is convex and has a Slater point.",
+    "infeasible": "Check their signs and limits, and that each is convex.",
     "diverged": "The problem may have no solution. Add bounds, and see whether they bind.",
     "not_finite": "Start from an x0 where it is defined, and if bounds can keep x there, set them.",
     "time_limit": "Raise time_limit, or restart from the result.",
@@ -54,14 +58,14 @@ class Method(NamedTuple):
     """``iterates(x, work)`` starts from a point x of D, and raises EqrefError if it cannot go on.
 
     A finished run is certified at ``certificate_tol``. ``remedies`` replace those of REMEDIES. A
-    method that takes Newton steps wants the Jacobian of F, and can run far off in a few of them.
+    method with ``long_steps`` can run far off in a few of them.
     """
 
     name: str
     iterates: Callable[[Array, Work], Iterator[Iterate]]
     certificate_tol: float
     remedies: dict[str, str]
-    takes_newton_steps: bool = False
+    long_steps: bool = False
 
 
 class Stop(NamedTuple):
@@ -97,14 +101,16 @@ def certificate_tol(tol: float, most: float = LOOSEST) -> float:
 
 
 def run(method: Method, model: Model, x0: Start, controls: Controls) -> Result:
-    x0 = x0.x if isinstance(x0, Result) else x0
+    x0 = x0.x if isinstance(x0, Result) else model.x0 if x0 is None else x0
     x = model.box.start() if x0 is None else as_point("x0", x0, model.n)
     record = Record(method.name, model.C, model.box.clip(x))
     began, calls = monotonic(), model.box.calls
     try:
         with limited_to(controls.seconds):
-            stop = _iterate(method, model, x, controls, record)
+            stop = _iterate(method, model, x, x0 is None, controls, record)
             certificate = _certificate(method, model, record, stop.status)
+            if not certificate:
+                stop = _diagnosed(stop, model, record)
     except OutOfTime:
         stop = Stop("time_limit", "The time limit was reached.")
         certificate = _overtime_certificate(model, record.last)
@@ -115,37 +121,49 @@ def run(method: Method, model: Model, x0: Start, controls: Controls) -> Result:
         raise
 
     status, verdict = stop.status, certificate.message if certificate is not None else ""
-    if not certificate:
+    if certificate:
+        status = "converged" if record.last.error <= controls.tol else "acceptable"
+        parts = [verdict] if status == "converged" else [stop.cause, verdict]
+    elif certificate is not None and certificate.kkt_residual <= certificate.tol:
+        parts = [verdict, stop.remedy]  # the slopes were satisfied, so no other stop would help
+    else:
+        verdict = "" if status in ("infeasible", "diverged") else verdict
         remedy = stop.remedy or method.remedies.get(status, REMEDIES[status])
         parts = [stop.cause, verdict or model.box.precision_note(), remedy]
-    elif record.last.error <= controls.tol:
-        status, parts = "converged", [verdict]
-    else:
-        status, parts = "acceptable", [stop.cause, verdict]
     is_slow = model.box.calls - calls > SLOW_CALLS or monotonic() - began > SLOW_SECONDS
-    missing = " and of ".join(model.missing_derivatives(method.takes_newton_steps))
-    if missing and (is_slow or status in HELPED_BY_DERIVATIVES) and not stop.remedy:
+    missing = " and of ".join(model.missing_derivatives(method.name == "solve"))
+    if (
+        missing
+        and ((is_slow and certificate) or status in HELPED_BY_DERIVATIVES)
+        and not stop.remedy
+    ):
         parts.append(f"Slow finite differences stood in for the derivative of {missing}.")
     return record.result(status, " ".join(filter(None, parts)), certificate)
 
 
-def _iterate(method: Method, model: Model, x: Array, controls: Controls, record: Record) -> Stop:
-    tol, callback = controls.tol, controls.callback
+def _iterate(
+    method: Method, model: Model, x: Array, is_default: bool, controls: Controls, record: Record
+) -> Stop:
+    tol, callback, inner_steps = controls.tol, controls.callback, 0
     bar = _progress_bar(method.name) if controls.progress else None
     try:
-        record.last = Iterate(into(model.C.D, x))
+        x = into(model.C.D, x)
+        record.last = Iterate(inside(model.C.D, x, model.box.unit(x)) if is_default else x)
         for new in method.iterates(record.last.x, record.work):
             record.add(new)
+            inner_steps += new.is_inner
             if bar is not None:
                 bar.set_postfix(residual=f"{new.row.residual:.1e}", refresh=False)
                 bar.update(record.nit - bar.n)
             if record.nit and callback and _asks_to_stop(callback, record):
                 return Stop("callback", "The callback stopped the run.")
+            if new.certificate is not None and not new.certificate.ok:
+                return Stop("uncertified", "")
             if new.error <= tol:
                 return Stop("uncertified", f"The residual is below {tol:g}, but x fails its check.")
             if new.certificate is not None:
                 break
-            if record.nit == controls.maxiter:
+            if record.nit - inner_steps == controls.maxiter:
                 cause = f"The residual is still above tol at iteration {record.nit}."
                 return Stop("max_iterations", cause)
         return Stop("uncertified", "No step brings the residual below tol.")
@@ -160,6 +178,25 @@ def _iterate(method: Method, model: Model, x: Array, controls: Controls, record:
             bar.close()
 
 
+def _diagnosed(stop: Stop, model: Model, record: Record) -> Stop:
+    """Look in the model for the cause of a failure."""
+    points, box = [*record.points.values()] or [record.last.x], model.box
+    if stop.status == "infeasible":
+        try:
+            require_nonempty(model.C, record.last.x)
+        except EqrefError as error:  # which names the constraints
+            return Stop("infeasible", f"{error}.")
+        return stop
+    if stop.status in ("callback", "subproblem_failed"):
+        return stop
+    remedy = concave_cost(model, points[0]) or stop.remedy
+    if not remedy and stop.status in ("stalled", "max_iterations"):
+        has_run_off = np.isinf(box.width) & (box.unit(record.last.x) > GROWTH * box.unit(points[0]))
+        remedy = not_monotone(model, points[-LAST_STEPS:])
+        remedy = remedy or (MAY_BE_UNBOUNDED if has_run_off.any() else "")
+    return stop._replace(remedy=remedy)
+
+
 def _certificate(method: Method, model: Model, record: Record, status: str) -> Certificate | None:
     """Whatever ended the run, its last point is checked, unless there is nothing to check."""
     last = record.last
@@ -168,7 +205,7 @@ def _certificate(method: Method, model: Model, record: Record, status: str) -> C
     # A loose tol earns a loose certificate only if the method got as far as it could.
     tol = method.certificate_tol if status in ("uncertified", "stalled") else DEFAULT_TOL
     with suppress(EqrefError):
-        start = record.points[0] if method.takes_newton_steps else None
+        start = record.points[0] if method.long_steps else None
         checker = Checker(model, model.at(last.x), tol, start)
         return checker.certificate(*best_multipliers(checker, last.solution.of_rows))
     return None

@@ -15,7 +15,9 @@ MODULES = sorted(PACKAGE.rglob("*.py"))
 # The signatures and fields of version 0.1. Programs rely on them, so never edit that file.
 RELEASED = (Path(__file__).parent / "interface-0.1.txt").read_text().splitlines()
 # A part may import only from itself and from those after it.
-LAYERS = "__init__ book plot examples solver paper run record result checks certificate model numerics"
+LAYERS = (
+    "__init__ book plot examples solver paper run record result checks certificate model numerics"
+)
 LAYERS = [*LAYERS.split(), "tables", "errors"]
 
 

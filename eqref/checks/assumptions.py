@@ -21,6 +21,7 @@ from .sampling import Sampler
 
 NOISE = {DOUBLE: 1e-7, SINGLE: 1e-2}  # a violation counts above this share of the terms compared
 WRONG = {DOUBLE: 1e-4, SINGLE: 1e-1}  # and a derivative is wrong if it is off by this share
+STRETCH = 1e9  # of a pair on which F looks constant
 SLATER_MARGINS = 1e-3, 1e-6, 1e-9  # sought in turn, beside the change of c over one unit
 SLATER_POINTS, DERIVATIVE_POINTS = 20, 5  # these two tests cost a Jacobian at each point
 
@@ -55,9 +56,9 @@ class Assumptions(Table):
     slater
         Some point of D has c < 0. On a pass, the witness holds that point.
     condition_2
-        Strict ∇-monotonicity: <∇ₓf + ∇ᵧf, y - x> > 0 for y ≠ x.
+        Strict ∇-monotonicity, the paper's (2): <∇ₓf + ∇ᵧf, y - x> > 0 for y ≠ x.
     condition_5
-        f(x, y) + <∇ₓf, y - x> >= 0.
+        The concavity condition, the paper's (5): f(x, y) + <∇ₓf, y - x> >= 0.
     derivatives
         The derivatives given agree with finite differences.
     """
@@ -72,7 +73,7 @@ class Assumptions(Table):
 
     @property
     def ok(self) -> bool:
-        """Whether all that Theorems 3.2 and 3.3 ask for passed, which leaves out (5)."""
+        """Whether all passed but ``condition_5``, which Algorithms 1 and 2 do not need."""
         return all(getattr(self, f.name) for f in fields(self) if f.name != "condition_5")
 
     def __bool__(self) -> bool:
@@ -89,7 +90,20 @@ def check_assumptions(
 
     A failure comes with a witness. A pass rests on sampling, and is no proof. Some pairs are
     random, and some lie along the directions in which F, f(x, ·) or c curves least. Where a
-    bound is missing, samples lie within ten units of ``x0``, by default the start of `solve`.
+    bound is missing, samples lie within ten units of ``x0``.
+
+    Parameters
+    ----------
+    problem : Problem
+    x0 : array_like, optional
+        The centre of the samples: pass ``result.x`` to sample near a solution. Between two
+        bounds they cover the whole interval, so there it is the bounds that must be narrowed.
+    samples, seed : int
+        The number of random pairs, and the seed that draws them.
+
+    Returns
+    -------
+    Assumptions
 
     Examples
     --------
@@ -134,7 +148,7 @@ class _Terms:
     """The quantities that the conditions compare, at one pair of points."""
 
     def __init__(self, model: Model, x: Array, y: Array) -> None:
-        self.x, self.y, d = x, y, y - x
+        self.model, self.x, self.y, d = model, x, y, y - x
         self.at_x, self.value = model.f(x, x), model.f(x, y)
         self.middle = model.f(x, x + d / 2)
         of_x, of_y = model.grad_x(x, y), model.grad_y(x, y)
@@ -142,6 +156,10 @@ class _Terms:
         self.size = (np.abs(of_x) + np.abs(of_y)) @ np.abs(d)
         precision = model.box.precision
         self.round_off = 100 * precision.noise * np.abs(of_y) @ model.box.unit(x)  # of a long sum
+        # A large cost leaves its round-off in f, and that over a step in a slope by differences.
+        steps = np.abs(d / model.box.unit(x)).sum() / precision.step
+        costs = sum(abs(model.cost(i, x, y)) for i in range(len(model.blocks)))
+        self.round_off += 10 * precision.noise * costs * (1 + steps)
         self.noise = NOISE[precision] * self.size + self.round_off
 
     def diagonal(self) -> str | None:
@@ -155,9 +173,23 @@ class _Terms:
         total = self.along_x + self.along_y
         if total < -self.noise:
             return f"the left side is {total:.3g}"
-        # Zero is a failure too, but only where the terms stand well above their round-off.
+        return "the left side is 0" if self.is_flat() and self.is_flat_far_out() else None
+
+    def is_flat(self) -> bool:
+        """Zero is a failure too, but only where the terms stand well above their round-off."""
         is_resolved = (self.x != self.y).any() and not 0 < self.size <= 1e6 * self.round_off
-        return "the left side is 0" if is_resolved and total <= 1e-2 * self.noise else None
+        return is_resolved and self.along_x + self.along_y <= 1e-2 * self.noise
+
+    def is_flat_far_out(self) -> bool:
+        """A model in large units looks flat near 1, so the pair is stretched where D is open."""
+        box, D = self.model.box, self.model.C.D
+        with suppress(EqrefError, ArithmeticError), np.errstate(all="ignore"):
+            x, y = (
+                into(D, box.clip(z + STRETCH * z * np.isinf(box.width))) for z in (self.x, self.y)
+            )
+            far = _Terms(self.model, x, y)
+            return far.along_x + far.along_y <= 1e-2 * far.noise
+        return True
 
     def condition_5(self) -> str | None:
         total = self.value + self.along_x

@@ -11,16 +11,20 @@ from scipy import sparse
 
 from ..certificate import Certificate
 from ..errors import EqrefError, as_point, in_range
-from ..model.model import Game
+from ..model.matrix import NewtonMatrix
 from ..model.problem import Problem
-from ..numerics.linalg import Array, inverse_row_norms, natural_units, scaled
+from ..numerics.affine import Affine, Step
+from ..numerics.linalg import Array, inverse, inverse_row_norms, natural_units, scaled
 from ..numerics.lp import lower_bound, lp_multipliers
 from ..numerics.saddle import Saddle
 from ..numerics.sets import Polyhedron, signed
-from .gains import player_gains
+from .diagnosis import concave_cost
 from .kkt import DEFAULT_TOL, Checker
+from .replies import Replies
+from .values import refutation
 
 WEIGHT_RANGE = 1e-8  # of the rows in a fit: HiGHS drops coefficients that are much smaller
+TOLERANCES = [float(f"1e-{k}") for k in range(12, 0, -1)]  # that a failed point is offered
 GLOBAL_GAP_LIMIT = 2000  # variables; beyond them the LP for the gap costs more than a solve
 
 
@@ -28,8 +32,8 @@ def certify(problem: Problem, x: ArrayLike, *, tol: float = DEFAULT_TOL) -> Cert
     """Check whether x solves the problem, wherever x came from.
 
     It fits multipliers, and the point passes if each row of the KKT conditions could be met by
-    moving x by ``tol`` units, and a few samples find f(x, ·) and the binding c_i above their
-    tangents, as convexity demands. The manual has the formulas. Outside the bounds, functions are
+    moving x by ``tol`` units. The values of f and c must agree: a feasible point at which they lie
+    below their tangents, such as a better reply, fails it. Outside the bounds, functions are
     evaluated at the nearest point within them.
 
     The unit of x_j is its magnitude, but at least 1 and at most about the distance between its
@@ -39,6 +43,11 @@ def certify(problem: Problem, x: ArrayLike, *, tol: float = DEFAULT_TOL) -> Cert
     The bound on the gap is that of the linear program max {<F(x), x - y> : y in P(x)}. It is
     computed from multipliers by weak duality, so it holds whatever the LP solver's accuracy.
     See `Certificate` for what it means if bounds are missing.
+
+    Returns
+    -------
+    Certificate
+        Its message names what fails, and the ``tol`` at which x would pass, if one up to 0.1 does.
 
     Examples
     --------
@@ -53,12 +62,21 @@ def certify(problem: Problem, x: ArrayLike, *, tol: float = DEFAULT_TOL) -> Cert
     model, given = problem.model, as_point("x", x, problem.n)
     x, force, _, region = point = model.at(model.box.clip(given))
     checker = Checker(model, point, tol)
-    verdict, outside = checker.certificate(*best_multipliers(checker)), np.abs(given - x)
+    outside = np.abs(given - x)
+    beyond, j = float(np.max(outside / checker.unit)), np.argmax(outside / checker.unit)
+    verdict, hint = checker.certificate(*best_multipliers(checker)), ""
+    if max(verdict.kkt_residual, beyond) > checker.tol and (passed := _passing(checker, beyond)):
+        hint = f"It would pass at tol={passed[0]:g}."
+        if checker.imbalance(passed[1]) < verdict.kkt_residual:  # they show better what fails
+            verdict = checker.certificate(passed[1])
     verdict = replace(verdict, violation=max(verdict.violation, float(outside.max())))
-    if (outside > checker.tol * checker.unit).any():
-        message = f"The point violates a constraint by {verdict.violation:.2g}."
-        residual = max(verdict.kkt_residual, float(np.max(outside / checker.unit)))
+    if beyond > checker.tol:
+        message = f"The point violates a bound of x[{j}] by {outside[j]:.2g}."
+        residual = max(verdict.kkt_residual, beyond)
         verdict = replace(verdict, ok=False, kkt_residual=residual, message=message)
+    if not verdict.ok:
+        hint = hint or concave_cost(model, x)
+        verdict = replace(verdict, message=f"{verdict.message} {hint}".strip())
 
     meets_kkt, is_box = verdict.kkt_residual <= checker.tol, np.isfinite(model.box.width).all()
     if not meets_kkt or (verdict.ok and not is_box and x.size <= GLOBAL_GAP_LIMIT):
@@ -67,14 +85,36 @@ def certify(problem: Problem, x: ArrayLike, *, tol: float = DEFAULT_TOL) -> Cert
             ignored = checker.allowed(best)
             verdict = replace(verdict, gap=0.0 - lower_bound(force, region, best, ignored))
 
-    if isinstance(model, Game) and len(model.players) > 1:
-        gains, message = player_gains(model, x, force, checker.tol), verdict.message
+    return _with_gains(verdict, checker) if len(model.blocks) > 1 else verdict
+
+
+def _passing(failed: Checker, least: float) -> tuple[float, Array] | None:
+    """The first larger tol that passes, and its multipliers. Each decides anew what binds."""
+    for tol in TOLERANCES:
+        if tol > max(failed.tol, least, failed.infeasibility()):
+            checker = Checker(failed.model, failed.point, tol)
+            multipliers, imbalance = best_multipliers(checker)
+            if imbalance <= tol:
+                return (tol, multipliers) if checker.certificate(multipliers, imbalance) else None
+    return None
+
+
+def _with_gains(verdict: Certificate, checker: Checker) -> Certificate:
+    model, x, message = checker.model, checker.point.x, verdict.message
+    replies, objection = Replies(model, x, checker.tol), checker.objection
+    starts = [x] if objection is None or objection.reply is None else [x, objection.reply]
+    found = [replies.best(i, *starts) for i in range(len(model.blocks))]
+    costs = [math.nan if y is None else replies.cost(i, y) for i, y in enumerate(found)]
+    gains = np.array([replies.cost(i, x) - cost for i, cost in enumerate(costs)])
+    if not (verdict.ok or objection):
         # A gain is of second order in the error, so tol^1.5 tells none from a slight one.
-        nobody_gains = (np.abs(gains) <= checker.tol**1.5 * np.abs(force) @ checker.unit).all()
-        if nobody_gains and not meets_kkt:
+        least = checker.tol**1.5 * np.abs(checker.point.force) @ checker.unit
+        i = int(np.nan_to_num(gains).argmax())
+        if (np.abs(gains) <= least).all():
             message += " Yet no player gains: this may be an equilibrium that is not variational."
-        verdict = replace(verdict, gains=np.minimum(gains, max(verdict.gap, 0)), message=message)
-    return verdict
+        elif gains[i] > least and (reply := found[i]) is not None:
+            message += f" {refutation(model, i, reply, gains[i])}"
+    return replace(verdict, gains=gains, message=message)
 
 
 def best_multipliers(checker: Checker, own: Array | None = None) -> tuple[Array, float]:
@@ -103,10 +143,10 @@ def _candidates(checker: Checker, own: Array | None) -> Iterator[Array]:
     )
     is_active = (cone.low == 0) | (cone.high == 0)
     guess = checker.size @ np.abs(force * unit**2) * inverse_row_norms(region.rows, unit) ** 2
-    stakes = checker.allowed(guess * is_active) * unit
-    weights = unit / np.maximum(stakes / stakes.max(), WEIGHT_RANGE)
+    allowed = checker.allowed(guess * is_active) * unit
+    weights = unit / np.maximum(allowed / allowed.max(), WEIGHT_RANGE)
     is_free = (cone.lower < 0) & (cone.upper > 0)
-    yield signed(_least_squares(force, cone, is_active, weights * is_free), cone.low, cone.high)
+    yield (fitted := _least_squares(force, cone, is_active, weights * is_free))
     if not is_active.any():
         return
     # The multipliers with the least weighted sum of errors are the duals of an LP.
@@ -115,6 +155,12 @@ def _candidates(checker: Checker, own: Array | None) -> Iterator[Array]:
         found = lp_multipliers(force, cone._replace(**box), lengths)
         if found is not None:
             yield found
+    # Where F is flat in some direction, only the multipliers of a Newton step leave no error in it.
+    if checker.meets_each_row(fitted) and (checker.model.jac or force.size <= GLOBAL_GAP_LIMIT):
+        with suppress(EqrefError):
+            matrix = NewtonMatrix(checker.model)(checker.point, fitted)
+            linearised, guess = Affine(matrix, force, cone), Step(0 * force, fitted, 0 * force)
+            yield next(linearised.improvements(guess, unit, inverse(checker.reach))).of_rows
 
 
 def _least_squares(force: Array, cone: Polyhedron, is_active: Array, weights: Array) -> Array:
@@ -128,4 +174,4 @@ def _least_squares(force: Array, cone: Polyhedron, is_active: Array, weights: Ar
             1.0,
         )
         multipliers[active] = factor * saddle.solve(-force * weights, np.zeros(active.size))[1]
-    return multipliers
+    return signed(multipliers, cone.low, cone.high)

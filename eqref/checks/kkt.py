@@ -16,7 +16,7 @@ from ..numerics.differences import DOUBLE, SINGLE
 from ..numerics.linalg import ROUND_OFF, TINY, Array, Matrix, inverse, row_maxima
 from ..numerics.lp import lower_bound
 from ..numerics.sets import signed
-from .spot_check import spot_check
+from .values import NOISY, Objection, judge_values
 
 DEFAULT_TOL = 1e-6
 LEAST_TOL = {DOUBLE: 0.0, SINGLE: 1e-3}  # differences in float32 leave no more digits
@@ -28,7 +28,10 @@ LEAST_PROBE = 1e-7  # units; a shorter one would measure round-off
 SOFT_PROBES = 3  # each looks past one more stiff direction
 LONG_PROBE = 0.1  # units; it sees past a jump of up to 100,000 times the error
 CLOSE = 1e-4  # of the tolerance; below it even such a jump hides nothing, and the probe is spared
+NOISE_ZONE = 30  # times the error of a slope; within it, second differences no longer guide a step
 GROWTH = 100  # of a unit since the start of a run; far enough out, any error is relatively small
+
+UNDERFLOW = "F is zero here only because it underflows, so there may be no solution."
 
 
 class Checker:
@@ -47,6 +50,7 @@ class Checker:
         self.probe = min(max(PROBE * self.tol, LEAST_PROBE), box.precision.step)
         self.size = abs(region.rows)
         self.reach = self.size @ self.unit  # how much each row changes over one unit of x
+        self.objection: Objection | None = None
         self.changes: list[tuple[Array, Matrix]] = []
         moves = np.random.default_rng(0).uniform(0.5, 1, (2, x.size))
         moves[1, ::2] *= -1
@@ -58,23 +62,59 @@ class Checker:
                 # Beside a pole, as of -log x, the tangent alone would make C look close.
                 self.reach[: c.size] = np.minimum(self.reach[: c.size], abs(there) @ self.unit)
 
-    def certificate(self, multipliers: Array, imbalance: float | None = None) -> Certificate:
-        (x, force, _, region), tol = self.point, self.tol
+    def certificate(
+        self, multipliers: Array, imbalance: float | None = None, jacobian: Matrix | None = None
+    ) -> Certificate:
+        """The verdict. Afterwards ``objection`` says why no step from x would mend it."""
+        (x, force, c, region), tol = self.point, self.tol
         multipliers = signed(multipliers, region.low, region.high)
         imbalance = self.imbalance(multipliers) if imbalance is None else imbalance
-        infeasibility, allowed = self.infeasibility(), self.allowed(multipliers)
+        residual, allowed = max(imbalance, self.infeasibility()), self.allowed(multipliers)
         violation = float(region.excess(0 * x).max(initial=0))
         gap = 0.0 - lower_bound(force, region, multipliers, allowed)
-        if not infeasibility <= tol:
-            fault = f"The point violates a constraint by {violation:.2g}."
-        elif not imbalance <= tol:
-            fault = f"The KKT residual is {imbalance:.2g}, above {tol:g}."
-        elif fault := spot_check(self.model, self.point, multipliers, allowed, tol):
-            gap = math.inf
-        message = fault or f"The point is feasible and meets the KKT conditions to within {tol:g}."
+        message = f"The point is feasible and meets the KKT conditions to within {tol:g}."
+        self.objection = None
+        if not residual <= tol:
+            message = self._failure(multipliers, residual)
+            if self._is_noise(multipliers):
+                self.objection = Objection(NOISY.format(*self.model.lacks))
+                message = f"The KKT residual is {residual:.2g}. {self.objection.message}"
+        else:
+            of_c = multipliers[: c.size]
+            self.objection = judge_values(self.model, self.point, of_c, tol, allowed, jacobian)
+            if not self.objection and (allowed < TINY).any() and _underflows(self.model, x):
+                self.objection = Objection(UNDERFLOW)
+            if self.objection:
+                message, gap = self.objection.message, math.inf
         message = f"{message} {self.model.box.precision_note()}".strip()
-        residual = max(imbalance, infeasibility)
-        return Certificate(not fault, violation, residual, gap, None, tol, message)
+        ok = residual <= tol and not self.objection
+        return Certificate(ok, violation, residual, gap, None, tol, message)
+
+    def _failure(self, multipliers: Array, residual: float) -> str:
+        """Name the constraint or the variable that is farthest off."""
+        (_, force, _, region), names = self.point, self.model.C.names
+        if not self.infeasibility() <= self.tol:
+            excess = region.excess(0 * force)
+            i = np.argmax(excess * inverse(self.reach))
+            return f"The point violates {names(np.arange(excess.size) == i)[0]} by {excess[i]:.2g}."
+        of_variables, of_rows = self._errors(multipliers)
+        if of_rows.max(initial=0) > of_variables.max():
+            culprit = f"{names(of_rows == of_rows.max())[0]} has a multiplier but does not bind"
+        else:
+            j, slope = of_variables.argmax(), force + multipliers @ region.rows
+            culprit = f"x[{j}] should be {'larger' if slope[j] < 0 else 'smaller'}"
+        return f"The KKT residual is {residual:.2g}, above {self.tol:g}: {culprit}."
+
+    def _is_noise(self, multipliers: Array) -> bool:
+        """Whether the point fails by little more than the error of the finite differences."""
+        error = NOISE_ZONE * self.model.error_of_F(self.point.x)
+        is_hidden = error.any() and self.meets_each_row(multipliers, error)
+        return bool(is_hidden and not self.meets_each_row(multipliers))
+
+    def meets_each_row(self, multipliers: Array, error: Array | float = 0.0) -> bool:
+        """The test without its probes for stiffness, for slopes that may be off by ``error``."""
+        errors = np.concatenate(self._errors(multipliers, error / self.tol))
+        return bool(max(errors.max(), self.infeasibility()) <= self.tol)
 
     @np.errstate(over="ignore")
     def infeasibility(self) -> float:
@@ -83,26 +123,34 @@ class Checker:
 
     def imbalance(self, multipliers: Array) -> float:
         """The worse of stationarity and complementarity."""
-        _, force, _, region = self.point
-        slope, (terms, change) = force + multipliers @ region.rows, self._scales(multipliers)
-        # A bound takes up the slope that pushes against it, so that slope is its multiplier.
-        room = np.where(slope < 0, region.upper, -region.lower)
-        of_variables = _product(np.abs(slope), terms + change, room, self.unit)
-        slack = np.maximum(np.where(multipliers > 0, region.high, -region.low), 0)
-        of_rows = _product(np.abs(multipliers), self.unnoticed(terms + change), slack, self.reach)
-        worst = float(max(of_variables.max(), of_rows.max(initial=0)))
+        worst = float(np.concatenate(self._errors(multipliers)).max())
         if not worst <= self.tol:
             return worst
-        noise = self.tol * terms + ROUND_OFF * change + self.model.error_of_F(self.point.x)
+        (x, force, _, region), (terms, change) = self.point, self._scales(multipliers)
+        slope = force + multipliers @ region.rows
+        noise = self.tol * terms + ROUND_OFF * change + self.model.error_of_F(x)
+        room = np.where(slope < 0, region.upper, -region.lower)
         counted = self.unit * (room > self.tol * self.unit)
         return max(worst, self._soft_error(multipliers, slope * counted, noise * counted, counted))
+
+    def _errors(self, multipliers: Array, extra: Array | float = 0.0) -> tuple[Array, Array]:
+        """The error of each variable's row of F + Σ λ_i ∇c_i, and of each multiplier."""
+        (_, force, _, region), scale = self.point, np.add(*self._scales(multipliers)) + extra
+        slope = force + multipliers @ region.rows
+        # A bound takes up the slope that pushes against it, so that slope is its multiplier.
+        room = np.where(slope < 0, region.upper, -region.lower)
+        slack = np.maximum(np.where(multipliers > 0, region.high, -region.low), 0)
+        return (
+            _product(np.abs(slope), scale, room, self.unit),
+            _product(np.abs(multipliers), self.negligible(scale), slack, self.reach),
+        )
 
     def allowed(self, multipliers: Array) -> Array:
         """The error that each row of F + Σ λ_i ∇c_i may have."""
         return self.tol * np.add(*self._scales(multipliers))
 
     @np.errstate(over="ignore")
-    def unnoticed(self, scale: Array) -> Array:
+    def negligible(self, scale: Array) -> Array:
         """For each constraint, the largest multiplier that moves no row by more than its scale."""
         return inverse(row_maxima(self.size, 1 / scale))
 
@@ -154,6 +202,14 @@ class Checker:
         (_, force, c, region), jacobian = self.point, self.model.C.c_jac(near)
         of_c = (jacobian - region.rows[: c.size]) / length if c.size else jacobian
         return (self.model.F(near) - force) / length, of_c, jacobian
+
+
+def _underflows(model: Model, x: Array) -> bool:
+    """As exp(-x) does far out, where it looks perfectly flat."""
+    signals = []
+    with np.errstate(under="call", call=lambda kind, _: signals.append(kind)):
+        model.F(x) if model.is_linear_in_y else model.f(x, x.copy())
+    return bool(signals)
 
 
 @np.errstate(all="ignore")

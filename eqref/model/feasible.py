@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import as_count, as_point, show
-from ..numerics.linalg import Array, Matrix, stack
+from ..numerics.linalg import Array, Mask, Matrix, stack
 from ..numerics.sets import Polyhedron
 from .bounds import BoundsLike, as_bounds
 from .constraints import Constraint, is_cvxpy, read_constraint
@@ -105,11 +105,10 @@ class FeasibleSet:
         low, high = np.concatenate([c - np.inf, low]), np.concatenate([-c, high])
         return c, Polyhedron(stack([jacobian, rows], self.n), low, high, lower, upper)
 
-    def split(self, multipliers: Array) -> list[tuple[Array, Array]]:
+    def split(self, multipliers: Array | Mask) -> list[tuple[Any, Any]]:
         """Deal multipliers of the rows of P(x) to the constraints: those of c, those of D."""
-        sizes = [g.curved.size for g in self.constraints] + [
-            g.linear.size for g in self.constraints
-        ]
+        sizes = [g.curved.size for g in self.constraints]
+        sizes += [g.linear.size for g in self.constraints]
         parts, start = [], 0
         for size in sizes:
             parts.append(multipliers[start : (start := start + size)])
@@ -118,3 +117,14 @@ class FeasibleSet:
     def as_given(self, multipliers: Array) -> list[Array]:
         """Multipliers of the rows of P(x), as one array for each of the user's constraints."""
         return [g.as_given(*part) for g, part in zip(self.constraints, self.split(multipliers))]
+
+    def names(self, is_meant: Mask) -> list[str]:
+        """The user's constraints behind some rows of P(x), with their entries if they have many."""
+        names = []
+        for g, (of_c, of_rows) in zip(self.constraints, self.split(is_meant)):
+            entries = np.union1d(g.curved[of_c], g.linear[of_rows])
+            if entries.size:
+                word = "entry" if entries.size == 1 else "entries"
+                which = f" ({word} {show(entries)[1:-1]})" if entries.size < g.size else ""
+                names.append(g.name + which)
+        return names

@@ -232,11 +232,15 @@ class Differenced:
 
 
 def given_near(
-    gradients: Callable[[Array], Matrix], x: Array, value: Matrix, space: Space
+    gradients: Callable[[Array], Matrix],
+    x: Array,
+    value: Matrix,
+    space: Space,
+    room: Array | float = np.inf,
 ) -> Gradients:
     """Gradients that the user gave. Steps are short beside the way to a bound, as for log x."""
     precision, unit, at_x = space.precision, space.unit(x), np.atleast_2d(dense(value))
-    room = np.minimum(x - space.lower, space.upper - x)
+    room = np.minimum(room, np.minimum(x - space.lower, space.upper - x))
     lengths = np.minimum(precision.probe / 10 * unit, np.where(room > 0, room / 100, np.inf))
     steps = space.nudged(x, np.maximum(lengths, precision.probe**2 * unit)) - x
 

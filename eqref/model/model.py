@@ -6,6 +6,7 @@ overrides what it knows better.
 
 from collections.abc import Callable, Iterable
 from functools import partial
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -39,16 +40,19 @@ class Model:
     C, box, n : the feasible set, its bounds, and the number of variables
     jac : the Jacobian of F(x) = ∇ᵧf(x, x), if the user gave it
     differenced : F by finite differences, if it must come from them
+    x0 : a start that replaces the default
     lacks : the user's function behind F, and the argument that takes its derivative
+    blocks : each player's slice of x; a problem that is no game has one player
     is_linear_in_y : whether f(x, y) = <F(x), y - x>
     """
 
     is_linear_in_y = False
+    x0: Array | None = None
     differenced: Differenced | None = None
     lacks: tuple[str, str]
 
     def __init__(self, C: FeasibleSet, jac: Function | None, name: str = "jac") -> None:
-        self.C, self.box, self.n = C, C.box, C.n
+        self.C, self.box, self.n, self.blocks = C, C.box, C.n, [slice(0, C.n)]
         self.jac = None if jac is None else Checked(name, jac, (C.n, C.n), C.box, precise=False)
 
     def f(self, x: Array, y: Array) -> float:
@@ -57,6 +61,13 @@ class Model:
     def f_at(self, x: Array) -> Callable[[Array], float]:
         """f(x, ·), with the work that depends on x alone done once."""
         return partial(self.f, x)
+
+    def cost(self, i: int, x: Array, y: Array) -> float:
+        """What player i pays after moving alone from x to its part of y, up to a term in x."""
+        return self.f(x, y)
+
+    def name_of_cost(self, i: int) -> str:
+        return "f(x, ·)"
 
     def grad_x(self, x: Array, y: Array) -> Array:
         return self.box.derivative(lambda z: self.f(z, y), x)[0]
@@ -82,11 +93,11 @@ class Model:
         """How far round-off may have moved each entry, if F comes from differences."""
         return self.differenced.error(x, least_step)[0] if self.differenced else 0 * x
 
-    def F_near(self, x: Array, force: Array) -> Gradients:
+    def F_near(self, x: Array, force: Array, room: Array | float) -> Gradients:
         """What differences need for the Jacobian of F."""
         if self.differenced:
             return self.differenced.near(x)
-        return given_near(self.F, x, force, self.box)
+        return given_near(self.F, x, force, self.box, room)
 
     def jacobian(self, x: Array) -> Matrix:
         """The Jacobian of F, for a model that has ``jac``."""
@@ -221,8 +232,8 @@ class Game(Model):
         jac_name: str = "jac",
     ) -> None:
         super().__init__(C, jac, jac_name)
-        blocks = [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes).tolist())]
-        self.players, self.grads = list(zip(costs, blocks)), grads
+        self.blocks = [slice(end - size, end) for size, end in zip(sizes, accumulate(sizes))]
+        self.players, self.grads = list(zip(costs, self.blocks)), grads
         self.owner = np.repeat(np.arange(len(sizes)), sizes)
         self.lacks = costs[0].name.removesuffix("[0]"), "grad"
         if not grads:
@@ -230,6 +241,13 @@ class Game(Model):
 
     def f(self, x: Array, y: Array) -> float:
         return self.f_at(x)(y)
+
+    def cost(self, i: int, x: Array, y: Array) -> float:
+        cost, own = self.players[i]
+        return cost(moved(x, own, y[own]))
+
+    def name_of_cost(self, i: int) -> str:
+        return self.players[i][0].name
 
     def f_at(self, x: Array) -> Callable[[Array], float]:
         now = [(cost, own, cost(x)) for cost, own in self.players]

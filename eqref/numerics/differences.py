@@ -5,8 +5,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..errors import require_dense
-from .linalg import TINY, Array, Indices, Mask, moved
+from ..errors import EqrefError, require_dense
+from .linalg import TINY, Array, Indices, Mask, Matrix, dense, moved
 from .sets import Box
 
 
@@ -26,6 +26,7 @@ DOUBLE = Precision("float64", 1e-15, 1e-3, smooth=1e-9, jagged=1e-4, faint=1e-6,
 SINGLE = Precision("float32", 2e-7, 5e-2, smooth=2e-4, jagged=1e-2, faint=2e-2, probe=5e-3)
 
 SHRINK, MOST_SHRINKS = 0.1, 8  # down to 1e-11 units, near a pole or a kink
+ALIKE = 3  # the factor by which the error estimates of equally good steps may differ
 GROW, MOST_GROWTHS = 30.0, 4  # up to 1e3 units, for a variable far below its natural size
 
 # Five equally spaced nodes, of which node k is the point itself. _WEIGHTS[k] maps the values at
@@ -79,7 +80,15 @@ def differentiate(
     if not j.size:
         return found
     step = precision.step * box.unit(x)[j, None]
-    trial, bend, faint = _stencil(lines, x, box, precision, j, step)
+    room = np.minimum(x - box.lower, box.upper - x)[:, None]
+    for attempt in range(1 + MOST_SHRINKS):  # the function's domain may end within a step
+        try:
+            trial, bend, faint = _stencil(lines, x, box, precision, j, step)
+            break
+        except EqrefError:
+            if attempt == MOST_SHRINKS:
+                raise
+            step = SHRINK * step
     found.slopes[j], found.steps[j], found.noise[j] = trial
 
     def error_of(trial: Slopes, bend: Array) -> Array:
@@ -102,13 +111,36 @@ def differentiate(
         j, error, factor, step = j[again], error[again], factor[again], (step * factor)[again]
         trial, bend, faint = _stencil(lines, x, box, precision, j, step)
         new_error = error_of(trial, bend)
-        better, error = new_error < error, np.minimum(new_error, error)
+        # Beside a bound where the slope is infinite, all steps beyond it look equally bad.
+        was_too_long = (factor < 1) & (room[j] < found.steps[j])
+        better = (new_error < error) | (was_too_long & (new_error < ALIKE * error))
+        error = np.where(better, new_error, error)
         for kept, new in zip(found, trial):
             kept[j] = np.where(better, new, kept[j])
         rough = is_rough(trial, bend, np.where(better, precision.smooth, precision.jagged))
         may_grow = (faint & better).any(1) & ~rough & (attempt < MOST_GROWTHS)
         again = np.where(factor[:, 0] < 1, rough, may_grow)
     return found
+
+
+def find_jump(
+    fun: Callable[[Array], Matrix], a: Array, b: Array, shortest: Array | float, least: float
+) -> Array | None:
+    """Where a function jumps by more than ``least`` between a and b, if bisection finds it.
+
+    It keeps the half with the larger change. Three halvings leave an eighth of a smooth change.
+    """
+    at_a, at_b, changes = dense(fun(a)), dense(fun(b)), list[float]()
+    while len(changes) < 4 or (np.abs(b - a) > shortest).any():
+        changes.append(np.abs(at_b - at_a).max(initial=0))
+        if changes[-1] <= least:
+            return None
+        at_middle = dense(fun(middle := (a + b) / 2))
+        if np.abs(at_middle - at_a).max() > np.abs(at_b - at_middle).max():
+            b, at_b = middle, at_middle
+        else:
+            a, at_a = middle, at_middle
+    return middle if changes[-1] > changes[-4] / 2 else None
 
 
 def hidden_noise(found: Slopes, x: Array, precision: Precision) -> Array:

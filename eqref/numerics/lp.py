@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from .clock import time_left
-from .linalg import Array, inverse_row_norms, natural_units
+from .linalg import Array, Mask, inverse_row_norms, natural_units
 from .sets import Polyhedron, signed
 
 TOLERANCE = 1e-10  # the tightest that HiGHS takes
@@ -56,8 +56,8 @@ def lower_bound(cost: Array, region: Polyhedron, multipliers: Array, ignored: Ar
     return -float(np.abs(slope) @ room + multipliers @ limits)
 
 
-def is_empty(region: Polyhedron, error: Array) -> bool:
-    """Whether the region is provably empty, even if each variable is off by its ``error``.
+def clash(region: Polyhedron, error: Array) -> tuple[Mask, Mask] | None:
+    """The rows and bounds that prove the region empty, even if each variable is off by ``error``.
 
     HiGHS minimises the violation of the rows. The proof is Farkas's: its multipliers must give a
     positive lower bound on the cost zero.
@@ -76,6 +76,8 @@ def is_empty(region: Polyhedron, error: Array) -> bool:
     )
     found = lp_multipliers(np.repeat([0.0, 1.0], [n, 2 * k]), elastic, np.ones(n + 2 * k))
     if found is None:
-        return False
-    terms = np.abs(found * factor) @ size
-    return bool(lower_bound(np.zeros(n), region, found * factor, CANCELLED * terms) > terms @ error)
+        return None
+    terms, slope = np.abs(found * factor) @ size, (found * factor) @ region.rows
+    if not lower_bound(np.zeros(n), region, found * factor, CANCELLED * terms) > terms @ error:
+        return None
+    return np.abs(found) > CANCELLED * np.abs(found).max(), np.abs(slope) > CANCELLED * terms

@@ -24,10 +24,12 @@ from .linalg import (
     dense,
     inverse_row_norms,
     is_sparse,
+    moved,
     natural_units,
     scaled,
+    stack,
 )
-from .lp import is_empty
+from .lp import clash
 from .sets import Polyhedron
 
 EMPTY = "The constraints contradict each other, so the feasible set is empty"
@@ -38,6 +40,7 @@ DENSE_ROWS = 0.1  # a QP is dense with this many dense rows for each variable
 ACCURACY = 1e-9  # what every answer must meet, relative to data of size one
 PIQP_TOLERANCE = 1e-10  # well below ACCURACY, and still within PIQP's reach
 PIQP_INFINITY = 1e8  # it stalls on a limit this far off, so it gets none; the check still does
+TOUCHING = 1e-6  # units; far above the error of a projection
 POLISH_ROUNDS = 4  # an active set that is not settled by then is cycling
 
 
@@ -78,7 +81,7 @@ def solve_qp(hessian: Matrix, g: Array, region: Polyhedron, x: Array) -> Step:
     nearly_inside = qp.region.rows_hold(
         np.clip(z, *qp.region[3:]), np.full(z.size, ACCURACY + noise)
     )
-    if not nearly_inside and is_empty(region, ROUND_OFF * np.abs(x)):
+    if not nearly_inside and clash(region, ROUND_OFF * np.abs(x)):
         raise EqrefError(EMPTY, "infeasible")
     time_left()
     raise EqrefError("The QP solvers gave no answer that meets the optimality conditions")
@@ -102,6 +105,33 @@ def into(region: Polyhedron, x: Array) -> Array:
         if error.status == "infeasible":
             raise
     return nearest(region, x, natural_units(region.rows) ** -2)
+
+
+def inside(region: Polyhedron, x: Array, unit: Array) -> Array:
+    """Move a point of the region that lies on an inequality row off every limit that it touches.
+
+    A step d gains a share t of a unit at each of them, and one QP weighs its length against 1 - t.
+    If some of them leave no room, t is 0 and the point stays.
+    """
+    rows, low, high, lower, upper = steps = region.seen_from(x)
+    reach = abs(rows) @ (unit * (lower < upper))
+    if not ((np.minimum(-low, high) < TOUCHING * reach) & (low < high)).any():
+        return x
+    levels = stack([rows, sparse.eye_array(x.size, format="csr")], x.size)
+    low, high, reach = np.append(low, lower), np.append(high, upper), np.append(reach, unit)
+    side = (
+        np.where(high < -low, 1.0, -1.0)
+        * (np.minimum(-low, high) < TOUCHING * reach)
+        * (low < high)
+    )
+    kept = np.flatnonzero((side != 0) | (np.arange(side.size) < steps.low.size))
+    with_t = sparse.hstack([levels[kept], (side * reach)[kept, None]], "csr")
+    widened = Polyhedron(with_t, low[kept], high[kept], np.append(lower, 0), np.append(upper, 1))
+    weights = np.append(unit**-2, np.abs(side).sum())
+    with suppress(EqrefError):
+        step = solve_qp(weights, moved(0 * weights, -1, -weights[-1]), widened, np.append(x, 0))
+        return np.clip(x + step.d[:-1] / 2, region.lower, region.upper)  # halfway, so all are slack
+    return x
 
 
 def _is_solution(qp: Affine, answer: Step, noise: float) -> bool:

@@ -19,7 +19,7 @@ DENSE_SHARE = 0.15  # and above it, if this share of the entries is stored
 
 
 class Saddle:
-    """The system (matrix + diag(stiffness)) u + rows' v = top, rows u - diag(give) v = bottom.
+    """The system (matrix + diag(primal)) u + rows' v = top, rows u - diag(dual) v = bottom.
 
     ``scale`` has a factor for each u and each v, under which ``matrix`` and ``rows`` have entries
     of about 1. The two diagonals may be of any size. The system may be singular. A sequence of
@@ -31,15 +31,15 @@ class Saddle:
         matrix: Matrix,
         rows: Matrix,
         scale: Array,
-        stiffness: Array | float = 0,
-        give: Array | float = 0,
+        primal: Array | float = 0,
+        dual: Array | float = 0,
         lu: SparseLU | None = None,
     ) -> None:
         n, size = rows.shape[1], scale.size
         is_dense = size <= SMALL or matrix.size + 2 * rows.size > DENSE_SHARE * size**2
         diagonal = scale * scale
-        diagonal[:n] *= stiffness
-        diagonal[n:] *= -give
+        diagonal[:n] *= primal
+        diagonal[n:] *= -dual
         shrink = 1 / np.maximum(np.abs(diagonal), 1)
         self.n, self.scale = n, scale * np.sqrt(shrink)
         self.shrink = np.concatenate([shrink[:n], -shrink[n:]])

@@ -221,7 +221,7 @@ def _run(
 ) -> Result:
     # A large α makes ‖d‖ small far from any solution, so success also needs a certificate.
     certify_tol = certificate_tol(controls.tol, math.sqrt(controls.tol))
-    remedies = {"uncertified": "Lower tol or alpha, or run check_assumptions."}
+    remedies = {"uncertified": "Lower tol or alpha."}
     if name == "algorithm1":
         remedies["max_iterations"] = SUBLINEAR
     method = Method(name, partial(as_iterates, steps, model, h, p), certify_tol, remedies)

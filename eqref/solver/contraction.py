@@ -81,7 +81,7 @@ def contraction_iterates(model: Model, tol: float, start: Array, work: Work) -> 
         if error <= check_below:
             checker = Checker(model, model.at(at.y), certificate_tol(tol), start)
             verdict = checker.certificate(*best_multipliers(checker, at.qp.of_rows))
-            if verdict.kkt_residual <= verdict.tol:
+            if verdict.ok or checker.objection:
                 yield Iterate(at.y, row, error, at.qp, verdict)
             check_below = error / 2  # a check costs several iterations
         yield Iterate(at.y, row, math.inf, at.qp)
@@ -125,5 +125,5 @@ def projection_contraction(
     """
     model, controls = problem.model, Controls(tol, maxiter, callback, time_limit, progress)
     iterates = partial(contraction_iterates, model, tol)
-    method = Method("projection_contraction", iterates, certificate_tol(tol), {})
+    method = Method("projection_contraction", iterates, certificate_tol(tol), {}, long_steps=True)
     return run(method, model, x0, controls)

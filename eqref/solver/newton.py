@@ -12,12 +12,12 @@ from ..model.model import Point
 from ..numerics.affine import Affine, Step
 from ..numerics.linalg import Array, Matrix, inverse_row_norms
 from ..record import Iterate
-from .trial import Judge, Trial, choose_weights
+from .trial import RUN_OFF, Judge, Trial, choose_weights
 
 STEP_SIZES = 1.0, 0.5, 0.25  # shorter steps serve when the first tangents promise too much room
 SLOW = 0.6  # a step should cut the residual by more: far from a ball, it halves it
 MOST_SLOW_STEPS = 5  # they are usual at first, but more mean that the active set keeps changing
-MOST_STEPS = 1000  # any finite limit leaves Algorithm 2 the last word
+MOST_STEPS = 1000  # any finite limit leaves the last word to a method with a proof
 GUESSES = 3  # of the active set for one step; a path is the better use of more
 AGED = 10  # the weights are renewed when one of them is off by this factor
 FAST = 0.2  # after a cut like this the matrix changes little more, and they need no look
@@ -32,6 +32,9 @@ def newton(judge: Judge, trial: Trial, kind: str) -> Generator[Iterate, None, Tr
     """
     box, t, cut, slow_steps = judge.model.box, float(kind != "start"), 1.0, 0
     for steps in count():
+        if np.abs(trial.point.x).max() > judge.horizon:
+            yield trial.as_iterate(t, kind)
+            raise EqrefError(RUN_OFF, "diverged")
         x, (trial, step) = trial.point.x, _newton_step(judge, trial, cut)
         error, move = math.inf, None
         if step is not None:  # a small residual can hide a large error, which the step estimates
@@ -49,8 +52,6 @@ def newton(judge: Judge, trial: Trial, kind: str) -> Generator[Iterate, None, Tr
         cut = move[0].residual / trial.residual
         slow_steps += cut > SLOW
         (trial, t), kind = move, "newton"
-        if np.abs(trial.point.x).max() > judge.horizon:
-            raise EqrefError("The iterates grow without bound", "diverged")
     return trial
 
 

@@ -4,30 +4,41 @@ import math
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.linalg import norm
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from ..checks.certify import best_multipliers
 from ..checks.kkt import DEFAULT_TOL, Checker
 from ..errors import EqrefError, as_count, as_point, show
+from ..model.matrix import NewtonMatrix
 from ..model.model import Model
 from ..model.problem import Problem
-from ..numerics.differences import Lines, Precision, axes, differentiate
-from ..numerics.linalg import TINY, Array, Matrix, inverse_row_norms, moved
+from ..numerics.linalg import (
+    ROUND_OFF,
+    TINY,
+    Array,
+    Matrix,
+    inverse,
+    inverse_row_norms,
+    moved,
+    row_maxima,
+)
 from ..numerics.saddle import Saddle
-from ..numerics.sets import Box
 from ..result import Result
 from ..run import Start
 from ..tables import Table
-from .matrix import NewtonMatrix
+from .slopes import no_derivative, slope_in_theta
 from .solve import solve
 from .trial import choose_weights
 
-THETA_REACH = 0.1  # the farthest that θ is moved, as a share of its size or of 1
 PUSH = 100  # times the least multiplier that the certificate would notice
+SHORTER = 1.0, 1e-2, 1e-4  # steps that tell a kink from a sharp bend, such as a small ball has
+FARTHER = 100  # times the probes of the certificate
 KINK = 0.03  # two one-sided differences of a smooth function differ by about their step
 CORRECTIONS = 12  # each gains as many digits as the Newton matrix has, which is one at least
 
@@ -83,11 +94,15 @@ def sensitivity(
     x0 : array_like or Result, optional
         The start of `solve`.
 
+    Returns
+    -------
+    Sensitivity
+
     Raises
     ------
     EqrefError
         If `solve` fails, or if there is no derivative: a constraint is about to become active or
-        inactive, the solution is not isolated, or the model has a kink.
+        inactive, the solution is not isolated, or the model has a kink or rounds θ.
 
     Examples
     --------
@@ -113,37 +128,19 @@ def sensitivity(
         raise EqrefError(f"There is no solution to differentiate. {result.message}", result.status)
     system = _System(problem.model, result.x)
 
-    def equations(t: Array) -> Array:
-        return system.terms + system.equations(build(t).model, result.x)
+    def equations(i: int, value: float) -> Array:
+        """In units of their terms, and shifted so that each has the round-off of the number 1."""
+        return 1 + system.equations(build(moved(values, i, value)).model, result.x) / system.terms
 
-    lines, precision = axes(equations, values), problem.model.box.precision
-    changes = [_slope(lines, values, i, precision) for i in range(values.size)]
+    precision = problem.model.box.precision
+    changes = [
+        system.terms * slope_in_theta(partial(equations, i), value, precision)
+        for i, value in enumerate(values)
+    ]
     build(values)  # in case the models share their data
     responses = [system.response(change) for change in changes]
     dx, d_multipliers = (np.transpose(each) if shape else each[0] for each in zip(*responses))
     return Sensitivity(dx, d_multipliers, result)
-
-
-def _slope(lines: Lines, theta: Array, i: int, precision: Precision) -> Array:
-    """The derivative in θ_i from each side on which the model exists. The two must agree."""
-    size, slopes = max(abs(theta[i]), 1), []
-    for end in theta[i] + np.array([-1, 1]) * THETA_REACH * size:
-        side = Box(*np.sort([theta, moved(theta, i, end)], axis=0))
-        try:
-            with np.errstate(all="ignore"):
-                slopes.append(differentiate(lines, theta, side, precision).slopes[i])
-        except (ValueError, ArithmeticError) as error:
-            failure = error
-    if not slopes:
-        raise failure
-    noise = precision.probe / 10 * np.abs(lines.centre[i]) / size
-    if (np.abs(slopes[0] - slopes[-1]) > precision.jagged * np.abs(slopes[0]) + noise).any():
-        raise _no_derivative("the model is not smooth in theta here, or has too few digits")
-    return np.mean(slopes, axis=0)
-
-
-def _no_derivative(reason: str) -> EqrefError:
-    return EqrefError(f"There is no derivative to give, since {reason}.", "uncertified")
 
 
 class _System:
@@ -153,7 +150,15 @@ class _System:
         self.model, self.x, point = model, x, model.at(x)
         checker = Checker(model, point, DEFAULT_TOL)
         self.of_rows, _ = best_multipliers(checker)
-        matrix = NewtonMatrix(model)(point, self.of_rows)
+        # Steps of differences stay short beside the way to a bound, be it given as a row.
+        rows, low, high, lower, upper = point.region
+        slack = np.minimum(-low, high)
+        is_slack = (slack > ROUND_OFF * checker.reach) & (
+            np.diff(sparse.csr_array(rows).indptr) == 1
+        )
+        to_rows = 1 / (row_maxima(rows.T, is_slack * inverse(slack)) + TINY)
+        self.room = np.minimum(np.minimum(-lower, upper), to_rows)
+        matrix = NewtonMatrix(model, self.room)(point, self.of_rows)
         self.on_rows, self.on_bounds = _binding(checker, self.of_rows, matrix)
         self.active, self.free = np.flatnonzero(self.on_rows), np.flatnonzero(self.on_bounds == 0)
         # The sizes that round-off in `equations` is relative to.
@@ -161,6 +166,7 @@ class _System:
         self.terms = np.concatenate(
             [of_forces[self.free], checker.reach[self.active], checker.unit]
         )
+        self.terms += self.terms <= TINY / checker.tol
 
         unit = choose_weights(model, point, matrix) ** -0.5
         factor = inverse_row_norms(point.region.rows, unit)
@@ -174,7 +180,7 @@ class _System:
             np.random.default_rng(0).normal(size=self.scale.size), [self.free.size]
         )
         if self._solve(np.append(force, 0 * multipliers) / self.scale) is None:
-            raise _no_derivative(NOT_ISOLATED)
+            raise no_derivative(NOT_ISOLATED)
         _, found = self.saddle.solve(
             (multipliers * factor[self.active]) @ self.rows, 0 * multipliers
         )
@@ -197,7 +203,7 @@ class _System:
         """dx and dλ, where a change of θ alone changes `equations` by ``change``."""
         solution = self._solve(-change[: self.scale.size])
         if solution is None:
-            raise _no_derivative(OVERDETERMINED)
+            raise no_derivative(OVERDETERMINED)
         dx, of_active = np.split(solution, [self.free.size])
         of_rows = moved(
             0 * self.of_rows, self.active, np.where(self.is_redundant, np.nan, of_active)
@@ -223,16 +229,18 @@ class _System:
     def _times(self, solution: Array) -> Array:
         """The change of the equations with x and the multipliers, by a central difference."""
         (dx, of_active), box, x = np.split(solution, [self.free.size]), self.model.box, self.x
-        room = np.minimum(x - box.lower, box.upper - x)
-        lengths = np.minimum(box.precision.step / 10 * box.unit(x), room / 100)[self.free]
-        rate = np.abs(dx / lengths).max(initial=TINY)
-        step = moved(0 * x, self.free, dx / rate)
-        ahead, behind = (self.equations(self.model, x + s)[: solution.size] for s in (step, -step))
-        bend = norm((ahead - 2 * self.here + behind) * self.scale)
+        lengths = np.minimum(box.precision.step / 10 * box.unit(x), self.room / 100)[self.free]
         noise = box.precision.probe / 10 * norm(self.terms[: solution.size] * self.scale)
-        if bend > KINK * norm((ahead - behind) * self.scale) + noise:
-            raise _no_derivative("F or a constraint has a kink at the solution")
-        return (ahead - behind) * rate / 2 + np.append(of_active @ self.rows, 0 * of_active)
+        for share in SHORTER:
+            rate = np.abs(dx / lengths).max(initial=TINY) / share
+            step = moved(0 * x, self.free, dx / rate)
+            ahead, behind = (
+                self.equations(self.model, x + s)[: solution.size] for s in (step, -step)
+            )
+            bend = norm((ahead - 2 * self.here + behind) * self.scale)
+            if bend <= KINK * norm((ahead - behind) * self.scale) + share * noise:
+                return (ahead - behind) * rate / 2 + np.append(of_active @ self.rows, 0 * of_active)
+        raise no_derivative("F or a constraint has a kink at the solution")
 
 
 def _binding(checker: Checker, of_rows: Array, matrix: Matrix) -> tuple[Array, Array]:
@@ -243,23 +251,34 @@ def _binding(checker: Checker, of_rows: Array, matrix: Matrix) -> tuple[Array, A
     point, tol = checker.point, checker.tol
     rows, low, high, lower, upper = point.region
     slope, noticed = point.force + of_rows @ rows, checker.allowed(of_rows)
-    on_rows = np.where(high <= -low, 1.0, -1.0) * (np.minimum(-low, high) <= tol * checker.reach)
-    # A tiny share under a logarithm is near its bound, yet held off it by the curvature.
-    room = np.minimum(np.minimum(-lower, upper), checker.unit)
-    is_held_off = room * np.abs(matrix.diagonal()) > np.maximum(noticed, np.abs(slope))
-    on_bounds = np.where(upper <= -lower, 1.0, -1.0) * (room <= tol * checker.unit) * ~is_held_off
+    negligible, curvature = checker.negligible(noticed), np.abs(matrix.diagonal())
 
-    unnoticed = checker.unnoticed(noticed)
-    weak_rows = on_rows * (low < high) * (on_rows * of_rows <= unnoticed)
-    weak_bounds = on_bounds * (lower < upper) * (-on_bounds * slope <= noticed)
+    def side(low: Array, high: Array, reach: Array, stiffness: Array, least: Array) -> Array:
+        """A tiny share under a logarithm is near its limit, yet the curvature holds it off."""
+        room = np.minimum(np.minimum(-low, high), reach)
+        binds = (room <= tol * reach) & ((room * stiffness <= least) | (low == high))
+        return np.where(high <= -low, 1.0, -1.0) * binds
+
+    of_each_row = inverse_row_norms(rows, (curvature + TINY**0.5) ** -0.5) ** 2
+    on_rows = side(low, high, checker.reach, of_each_row, np.maximum(negligible, np.abs(of_rows)))
+    on_bounds = side(lower, upper, checker.unit, curvature, np.maximum(noticed, np.abs(slope)))
+
+    # A share too tiny to be resolved is as good as on its limit. It shows by a slope that changes
+    # far more slowly a little way off.
+    farther = Checker(checker.model, point, FARTHER * tol).allowed(of_rows)
+    is_steep = farther < FARTHER / 10 * noticed
+    weak_rows = (
+        on_rows * (low < high) * (on_rows * of_rows <= negligible) * (checker.size @ is_steep == 0)
+    )
+    weak_bounds = on_bounds * (lower < upper) * (-on_bounds * slope <= noticed) * ~is_steep
     if weak_rows.any() or weak_bounds.any():
         # Give each a multiplier, and see whether the others can make up for it.
-        push = PUSH * ((weak_rows * unnoticed) @ rows + weak_bounds * noticed)
+        push = PUSH * ((weak_rows * negligible) @ rows + weak_bounds * noticed)
         pushed = copy(checker)
         pushed.point = point._replace(force=point.force + push)
         if best_multipliers(pushed)[1] > tol:
             C = checker.model.C
             names = [c.name for c, weak in zip(C.constraints, C.as_given(weak_rows)) if weak.any()]
             names += [f"a bound of x[{j}]" for j in np.flatnonzero(weak_bounds)]
-            raise _no_derivative(WEAKLY_ACTIVE.format(names[0]))
+            raise no_derivative(WEAKLY_ACTIVE.format(names[0]))
     return on_rows, on_bounds

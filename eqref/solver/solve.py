@@ -1,4 +1,4 @@
-"""`solve`: Newton steps, then an interior path, then Algorithm 2. This goes beyond the paper."""
+"""`solve`: Newton steps, interior paths and best replies, then projection and contraction."""
 
 from collections.abc import Generator, Iterator
 from contextlib import suppress
@@ -7,36 +7,39 @@ from itertools import islice
 
 import numpy as np
 
+from ..checks.diagnosis import kink, not_monotone
 from ..checks.feasibility import require_nonempty
-from ..checks.kinks import find_kink
+from ..checks.replies import SEARCH_LIMIT, Replies
 from ..errors import EqrefError, require_dense
 from ..model.model import Model, Point
 from ..model.problem import Problem
 from ..numerics.affine import Step
 from ..numerics.linalg import Array
+from ..numerics.qp import into
 from ..numerics.sets import signed
-from ..paper.algorithms import algorithm2_steps
-from ..paper.methods import as_iterates
-from ..paper.objective import Quadratic
 from ..paper.subproblem import as_gap
 from ..record import Iterate, Work
 from ..result import Result
-from ..run import REMEDIES, Callback, Controls, Method, Start, certificate_tol, run
+from ..run import Callback, Controls, Method, Start, certificate_tol, run
+from .contraction import contraction_iterates
 from .newton import newton, steps_into_d
 from .path import Path
-from .trial import Judge, Trial
+from .trial import RUN_OFF, Judge, Trial
 
-# Each path's start: how far off it is drawn, in units, and its spread. The first is near the best
-# point, the second deep inside, for a far solution. The rest serve problems that are not monotone.
-STARTS = [(0, 0.2), (0.3, 1e4), *[(1, 0.03), (3, 0.03), (10, 1.0), (30, 0.03)] * 4]
-DESCEND_AFTER = 1, 5  # these paths, if they jam; two must fail before it is worth the QPs
-DESCENTS = 10  # steps of Algorithm 2 between restarts, which may bring Newton's method within reach
-BOLDNESS = 1e3  # by which they may divide α, to cross a wide plain in one step
+# Each path starts at the best point, times a factor, at random within a radius, and at a depth.
+# The first is near it, and the second deep inside, for a far solution. The rest serve problems
+# that are not monotone.
+RESTARTS = [(0.2, 0.01, 0.2), (1, 1, 0.03), (1, 3, 0.03), (1, 10, 1.0), (1, 30, 0.03)]
+STARTS = [(1, 0, 0.2), (1, 0.3, 1e4), *RESTARTS * 4]
+MOST_REPLIES = 4  # paths that best replies may precede; a game with no equilibrium never rests
+SWEEPS = 5  # of best replies in a row; they need only bring Newton's method within reach
+DAMPING = 0.7  # the share of the way to a reply that a player goes; full replies tend to cycle
+PATIENCE = 100  # steps of the last method without a better point, if F is not monotone
+FAR = 1e-5  # of the horizon; the paths have looked that far out, and found no solution
+NO_ROOM = "The linearised constraints leave no room"
 SMOOTH_FORM = (
     'Write the model in a smooth form: see "Kinks" in the chapter "Solving your own problem".'
 )
-NO_ROOM = "The tangents of c leave no room: C may have no Slater point"
-MAY_BE_UNBOUNDED = " If C is unbounded, there may be no solution: add bounds, and see if they bind."
 
 
 def solve(
@@ -52,8 +55,9 @@ def solve(
     """Solve an equilibrium problem, with no parameter to tune, and certify the answer.
 
     It takes Newton steps on the KKT equations for as long as they cut the residual fast. When they
-    do not, it follows an interior path to its end, from other starts too if need be. When that
-    fails as well it runs Algorithm 2, which converges if f is strictly ∇-monotone.
+    do not, it follows an interior path, from other starts too if need be. Where the values of f
+    show that the slopes mislead, it goes on from the players' best replies. Its last resort is
+    `projection_contraction`, which converges if F is monotone.
 
     If the Jacobian of F is sparse, so is everything else. A problem with a dense one, or one that
     needs finite differences, is refused above 10,000 variables.
@@ -63,11 +67,14 @@ def solve(
     problem : Problem
     x0 : array_like or Result, optional
         The start, projected onto D; a Result is a warm start. The default is the origin, moved
-        to at least 1 from each bound or to the middle of a narrower interval.
+        to at least 1 from each bound or to the middle of a narrower interval, and then inside
+        the linear constraints. A problem of `eqref.examples` starts from its own ``x0``.
     tol : float
         The accuracy sought in x_j, relative to the unit that `certify` defines. Success also
         needs `certify` to pass at max(1e-6, 100 tol).
     maxiter : int
+        The most iterations. The steps within a path are in the history and in ``nit``, but do
+        not count here.
     callback : callable, optional
         Called after each iteration with an object that has ``x``, ``nit`` and ``residual``. It
         stops the run by returning True or raising StopIteration.
@@ -76,6 +83,10 @@ def solve(
         and by the few calls of the certificate if the last iterate is all but a solution.
     progress : bool
         Show a progress bar.
+
+    Returns
+    -------
+    Result
 
     Notes
     -----
@@ -90,9 +101,7 @@ def solve(
     model, controls = problem.model, Controls(tol, maxiter, callback, time_limit, progress)
     if not model.jac:
         require_dense(model.n, f"The derivative of {model.lacks[0]}, by finite differences,")
-    hint = "" if np.isfinite(model.box.width).all() else MAY_BE_UNBOUNDED
-    remedies = {k: REMEDIES[k] + hint for k in ("max_iterations", "stalled", "uncertified")}
-    method = Method("solve", partial(_iterates, model, tol), certificate_tol(tol), remedies, True)
+    method = Method("solve", partial(_iterates, model, tol), certificate_tol(tol), {}, True)
     return run(method, model, x0, controls)
 
 
@@ -110,49 +119,72 @@ def _iterates(model: Model, tol: float, start: Array, work: Work) -> Iterator[It
     else:
         best = yield from newton(judge, first, "start")
 
-    # 2. Paths. An end that is no solution, yet the best point so far, gets Newton steps too.
-    for k, (reach, spread) in enumerate(STARTS):
+    # 2. Paths, and best replies where slopes have misled or one path has failed
+    for k, (factor, radius, depth) in enumerate(STARTS):
+        if (judge.reply is not None and k < MOST_REPLIES) or (k == 1 and not model.is_linear_in_y):
+            best = yield from _reply(judge, best)
+        centre = model.box.clip(factor * (best.point.x if best else start))
         try:
-            path = Path(
-                judge, model.box.sample(rng, best.point.x if best else start, reach), spread
-            )
+            path = Path(judge, model.box.sample(rng, centre, radius), depth)
         except EqrefError:
-            if best is None and k == 0:
-                break
             continue
-        path.follow()
+        yield from path.follow()
         if end := _land(judge, path):
             yield end
-        if k == 0:  # before any restart: is the best point good enough, and is there any point?
-            if best and judge.certified(best, Iterate(best.point.x)):
-                return
-            require_nonempty(model.C, start, path.now.point.c)
         if better := judge.better(path.now.point.x, best):
             best = yield from newton(judge, better, "path")
-        if best and k in DESCEND_AFTER and path.is_jammed:
-            best = yield from _descend_a_little(judge, best)
-        kink = best and find_kink(model, [best.point.x])
-        kinks += filter(None, [kink or find_kink(model, [state.point.x for state in path.recent])])
-        if len(kinks) == 2:  # one path may jam at a kink on its way, but two have been drawn to it
+        if k == 0:  # before any restart: is the best point good enough, and is there any point?
+            if best and (end := judge.certified(best, best.as_iterate(0.0, "path"))):
+                yield end
+            require_nonempty(model.C, start, path.now.point.c)
+        found = best and kink(model, [best.point.x])
+        kinks += filter(None, [found or kink(model, [state.point.x for state in path.recent])])
+        if best and len(kinks) > 1:  # one path may jam at a kink, but two have been drawn to it
+            yield best.as_iterate(0.0, "path")
             raise EqrefError(kinks[-1], "stalled", SMOOTH_FORM)
 
-    # 3. Algorithm 2
+    # 3. The method that converges for every monotone problem
     if best is None:
         raise failure
-    yield from _descend(judge, best)
+    try:
+        yield from _contract(judge, best)
+    except EqrefError as error:
+        if error.status == "infeasible":  # which require_nonempty did not confirm
+            raise EqrefError(NO_ROOM, "stalled", "C may have no Slater point.") from None
+        raise
 
 
-def _descend_a_little(judge: Judge, best: Trial) -> Generator[Iterate, None, Trial]:
-    """Where F is flat or steep, a path is lost and descent is not. Newton steps take over again."""
-    # A subproblem that is not linear in y sees the curvature of f itself, so α may be far smaller.
-    last, boldness = None, 1.0 if judge.model.is_linear_in_y else BOLDNESS
-    with suppress(EqrefError):
-        for new in islice(_descend(judge, best, boldness), DESCENTS):
-            if last:
-                yield last
-            last = new._replace(error=np.inf)
-    reached = judge.better(last.x, None) if last else None
-    return (yield from newton(judge, reached, "descent")) if reached else best
+def _contract(judge: Judge, best: Trial) -> Iterator[Iterate]:
+    """Projection and contraction, with Newton steps from each point that is the best so far."""
+    model, idle = judge.model, 0
+    for new in islice(contraction_iterates(model, judge.tol, best.point.x, judge.work), 1, None):
+        yield new
+        idle += 1
+        if np.abs(new.x).max() > FAR * judge.horizon:
+            raise EqrefError(RUN_OFF, "diverged")
+        if better := judge.better(new.x, best):
+            best, idle = (yield from newton(judge, better, "contraction")), 0
+        if idle > PATIENCE and (why := not_monotone(model, [best.point.x, new.x])):
+            yield best.as_iterate(0.0, "contraction")
+            raise EqrefError("No step leads on from the best point found", "stalled", why)
+
+
+def _reply(judge: Judge, best: Trial | None) -> Generator[Iterate, None, Trial | None]:
+    """Sweeps in which the players reply in turn, each followed by Newton steps."""
+    model, x = judge.model, best.point.x if best else judge.start
+    damping = DAMPING if len(model.blocks) > 1 else 1.0
+    x = x if judge.reply is None else judge.reply
+    for _ in range(SWEEPS if damping < 1 else 1):
+        with suppress(EqrefError):
+            for i, own in enumerate(model.blocks):
+                if own.stop - own.start <= SEARCH_LIMIT:
+                    reply = Replies(model, x, judge.tol).best(i, x)
+                    x = x if reply is None else model.box.clip(x + damping * (reply - x))
+            x = into(model.C.D, x)
+        judge.reply = None
+        if trial := judge.better(x, None):
+            best = yield from newton(judge, trial, "reply")
+    return best
 
 
 def _land(judge: Judge, path: Path) -> Iterate | None:
@@ -171,7 +203,7 @@ def _land(judge: Judge, path: Path) -> Iterate | None:
 
     for point, multipliers in candidates():
         trial = _with_multipliers(point, unit**-2, multipliers.of_rows)
-        end = judge.certified(trial, trial.as_iterate(1.0, "path", np.inf))
+        end = judge.certified(trial, trial.as_iterate(1.0, "path"))
         if end and end.certificate is not None:
             ends.append(end._replace(error=end.certificate.kkt_residual))
             if ends[-1].error <= judge.tol:
@@ -187,26 +219,3 @@ def _with_multipliers(point: Point, weights: Array, of_rows: Array) -> Trial:
     d = np.clip(-slope / weights, region.lower, region.upper)
     solution = Step(d, of_rows, weights * (-slope / weights - d))
     return Trial(point, weights, as_gap(x, c, x + d, (force + weights * d / 2) @ d, solution))
-
-
-def _descend(judge: Judge, best: Trial, boldness: float = 1.0) -> Iterator[Iterate]:
-    """Algorithm 2 on the user's own f, with the last weights as α h. δ = 0 never makes it crawl."""
-    model, (alpha, epsilon) = judge.model, best.parameters()
-    steps = partial(
-        algorithm2_steps,
-        alpha=alpha / boldness,
-        rho=lambda j: epsilon * 0.5**j,
-        beta=0.1,
-        gamma=0.25,
-        delta=0.0,
-        p=1,
-    )
-    h = Quadratic(best.weights / alpha)
-    try:
-        for new in as_iterates(steps, model, h, 1, best.point.x, judge.work):
-            if new.row.kind != "start":
-                yield new._replace(error=new.error / model.box.unit(judge.start).min())
-    except EqrefError as error:
-        if error.status == "infeasible":  # which require_nonempty did not confirm
-            raise EqrefError(NO_ROOM, "stalled") from None
-        raise

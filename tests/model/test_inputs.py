@@ -355,8 +355,9 @@ def test_a_point_outside_a_cvxpy_domain_is_never_a_solution():
     problem = eqref.variational_inequality(
         lambda x: x + 3, 2, constraints=cp.inv_pos(cp.sum(v)) <= 1
     )
-    assert eqref.solve(problem, [-1, -1]).status == "not_finite"
-    assert_allclose(eqref.solve(problem, [1, 1]).x, [0.5, 0.5])
+    assert eqref.algorithm2(problem, [-1, -1]).status == "not_finite"
+    for x0 in ([-1, -1], [1, 1]):
+        assert_allclose(eqref.solve(problem, x0).x, [0.5, 0.5])
 
 
 def test_a_zero_gradient_on_a_bound_is_estimated_as_zero():

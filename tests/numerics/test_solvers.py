@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.optimize import LinearConstraint
 
 import eqref
-from eqref.numerics.lp import is_empty
+from eqref.numerics.lp import clash
 from eqref.numerics.saddle import Saddle
 from eqref.numerics.sets import Polyhedron
 
@@ -38,9 +38,9 @@ def test_a_wrong_answer_of_highs_proves_nothing(monkeypatch):
     def strip(top):
         return Polyhedron(np.ones((1, 2)), np.ones(1), np.full(1, np.inf), np.zeros(2), top)
 
-    assert is_empty(strip(np.full(2, 0.4)), np.zeros(2))
+    assert clash(strip(np.full(2, 0.4)), np.zeros(2))
     monkeypatch.setattr("eqref.numerics.lp.linprog", careless)
-    assert not is_empty(strip(np.ones(2)), np.zeros(2))
+    assert not clash(strip(np.ones(2)), np.zeros(2))
     assert not eqref.certify(eqref.examples.harker(), [7.5, 7.5]).ok
 
 

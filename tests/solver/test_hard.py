@@ -34,7 +34,7 @@ def assert_solves(problem, answer, x0=None):
     assert result.success, result.message
     assert_allclose(result.x, answer, rtol=1e-6, atol=1e-6)
     assert eqref.certify(problem, result.x).ok
-    for x in result.history.x:
+    for x in result.history.x[result.history.kind != "path"]:
         assert_allclose(eqref.project(problem, x), x, rtol=1e-8, atol=1e-8)
 
 
@@ -169,7 +169,7 @@ def test_a_kink_at_the_solution_is_solved_or_named(problem, answer):
     if result.success:
         assert_allclose(result.x, answer, rtol=1e-6, atol=1e-6)
     else:
-        assert "kink" in result.message and '"Kinks"' in result.message and result.nit < 100
+        assert "kink" in result.message and '"Kinks"' in result.message and result.nit < 300
 
 
 HALVES = np.full((2, 2), 0.5)

@@ -5,22 +5,26 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from ..model.constraints import Constraint
-from ..model.model import Model, Point
 from ..numerics import curvature
 from ..numerics.kept import KeptJacobian
 from ..numerics.linalg import Array, Matrix, dense, is_sparse
+from .constraints import Constraint
+from .model import Model, Point
 
 STAY_SPARSE = 2000  # variables; beyond them a missing Hessian must not make a sparse problem dense
 
 
 class NewtonMatrix:
-    """It is sparse if ∇F is. What must come from differences is kept between calls."""
+    """It is sparse if ∇F is. What must come from differences is kept between calls.
 
-    def __init__(self, model: Model) -> None:
-        self.model, self.of_force = model, KeptJacobian()
+    ``room`` is the distance from each variable to a limit of its own that is no bound.
+    """
+
+    def __init__(self, model: Model, room: Array | float = np.inf) -> None:
+        self.model, self.room, self.of_force = model, room, KeptJacobian()
         self.of_constraints = [KeptJacobian() for _ in model.C.constraints]
-        self.last: tuple[Array, Matrix] | None = None
+        self.x: Array | None = None
+        self.latest: Matrix | None = None  # the Jacobian of F at that x
 
     def __call__(self, point: Point, multipliers: Array) -> Matrix:
         matrix, C = self.jacobian(point), self.model.C
@@ -32,12 +36,15 @@ class NewtonMatrix:
 
     def jacobian(self, point: Point) -> Matrix:
         model, x = self.model, point.x
-        if self.last is None or self.last[0] is not x:
+        if self.latest is None or self.x is not x:
             if model.jac:
-                self.last = x, model.jacobian(x)
+                self.x, self.latest = x, model.jacobian(x)
             else:
-                self.last = x, self.of_force(model.F_near(x, point.force), np.ones(1))
-        return self.last[1]
+                self.x, self.latest = (
+                    x,
+                    self.of_force(model.F_near(x, point.force, self.room), np.ones(1)),
+                )
+        return self.latest
 
 
 def _hessian(
