@@ -28,7 +28,6 @@ sphinx:
     default_role: code
     autodoc_typehints: none
     autodoc_member_order: bysource
-    autodoc_preserve_defaults: true
     napoleon_use_param: false
     napoleon_custom_sections: [[Attributes, params_style]]
     nitpick_ignore_regex: [["py:class", Axes]]  # Matplotlib's pages cannot be linked offline

@@ -14,7 +14,7 @@ class Certificate(Table):
     Attributes
     ----------
     ok : bool
-        Whether the point is a solution to within ``tol``.
+        Whether the KKT conditions hold to within ``tol``, and no sample of values refutes them.
     violation : float
         The largest violation of a bound or constraint, in that constraint's own units.
     kkt_residual : float
@@ -27,9 +27,9 @@ class Certificate(Table):
         makes it infinite. `certify` looks for the least such bound, and a run takes the one that
         its multipliers give.
     gains : ndarray or None
-        For a game, the cost that each player can save by deviating alone. At an infeasible
-        point it can be negative, or NaN if the player has no feasible move. Only `certify`
-        computes it: the certificate in a `Result` has None, and its ``gap`` bounds every gain.
+        For a game, the cost that each player saves by the best reply that a local search finds.
+        At an infeasible point it can be negative, or NaN if the player has no feasible move. Only
+        `certify` computes it, so a `Result` has None. In a convex game ``gap`` bounds every gain.
     tol : float
         As asked for, but at least 1e-3 if a function computes in float32.
     message : str

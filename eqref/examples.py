@@ -64,7 +64,7 @@ def _on_the_disc(matrix: ArrayLike, shift: ArrayLike) -> Problem:
 def example_2_1() -> Problem:
     """The paper's Example 2.1: F = (x₁ + x₂, x₂ - x₁) on the unit disc, with D = [-1, 1]².
 
-    The solution is the origin. Conditions (2) and (5) hold.
+    The solution is the origin. f is strictly ∇-monotone and meets the concavity condition.
 
     >>> eqref.examples.example_2_1().solution
     array([0., 0.])
@@ -76,7 +76,7 @@ def example_2_1() -> Problem:
 def shifted_example() -> Problem:
     """Example 2.1 with (-3.8, -3.4) added to F, so that the constraint binds.
 
-    The solution is (0.6, 0.8), with multiplier 2. Conditions (2) and (5) hold.
+    The solution is (0.6, 0.8), with multiplier 2. It meets the same conditions as Example 2.1.
     """
     problem = _on_the_disc([[1, 1], [-1, 1]], [-3.8, -3.4])
     return _known(problem, "Shifted example", "ours", [0, 0], [0.6, 0.8])
@@ -85,7 +85,7 @@ def shifted_example() -> Problem:
 def rotation() -> Problem:
     """F = (x₂ - 0.2, 0.3 - x₁) on the unit disc: a pure rotation about (0.3, 0.2).
 
-    F is monotone but not strictly so. Condition (5) holds and (2) does not.
+    F is monotone, and f meets the concavity condition but is not strictly ∇-monotone.
     """
     problem = _on_the_disc([[0, 1], [-1, 0]], [-0.2, 0.3])
     return _known(problem, "Rotation", "ours", [-0.5, 0.5], [0.3, 0.2])
@@ -94,7 +94,7 @@ def rotation() -> Problem:
 def fukushima() -> Problem:
     """Fukushima's (1986) variational inequality on an ellipsoid, in the added box [-2, 2]³.
 
-    The solution is (1, 0, 0), with multiplier 0.9. Conditions (2) and (5) hold.
+    Solution (1, 0, 0), multiplier 0.9. f is strictly ∇-monotone and meets the concavity condition.
     """
     M = np.array([[2, -0.5, 0.1], [-0.5, 1, 0], [0.5, -0.2, 2]])
     cubic, q = np.array([0.2, 0.1, 0]), np.array([-4, 0.5, -0.5])
@@ -135,7 +135,7 @@ def _hock_schittkowski(
 def hs10() -> Problem:
     """Hock-Schittkowski 10: minimise x₁ - x₂ on an ellipse, in the added box [-10, 10]².
 
-    The solution is (0, 1). Condition (5) holds and (2) does not.
+    The solution is (0, 1). f meets the concavity condition but is not strictly ∇-monotone.
     """
     ellipse = _quadratic([[3, -1], [-1, 1]], [0, 0], 1)
     return _hock_schittkowski(
@@ -146,7 +146,8 @@ def hs10() -> Problem:
 def hs43() -> Problem:
     """Hock-Schittkowski 43 (Rosen-Suzuki), in the added box [-4, 4]⁴.
 
-    The solution is (0, 1, 2, -1), with multipliers (1, 0, 2). Conditions (2) and (5) hold.
+    The solution is (0, 1, 2, -1), with multipliers (1, 0, 2). f is strictly ∇-monotone and meets
+    the concavity condition.
     """
     constraints = [
         _quadratic([1, 1, 1, 1], [1, -1, 1, -1], 8),
@@ -163,7 +164,7 @@ def hs65() -> Problem:
     """Hock-Schittkowski 65: minimise (x₁ - x₂)² + (x₁ + x₂ - 10)²/9 + (x₃ - 5)² on a ball.
 
     The solution is known to seven digits. The published start lies outside the bounds.
-    Conditions (2) and (5) hold.
+    f is strictly ∇-monotone and meets the concavity condition.
     """
     Q, q = np.array([[10, -8, 0], [-8, 10, 0], [0, 0, 9]]) / 9, [-20 / 9, -20 / 9, -10]
     return _hock_schittkowski(
@@ -181,8 +182,8 @@ def hs65() -> Problem:
 def river_basin() -> Problem:
     """The river basin pollution game of three firms and two limits, with x <= 100 added.
 
-    The solution is known to four decimals; the multipliers are (0.574, 0). Conditions (2) and
-    (5) hold.
+    The solution is known to four decimals; the multipliers are (0.574, 0). f is strictly
+    ∇-monotone and meets the concavity condition.
     """
     a, b = np.array([0.10, 0.12, 0.15]), np.array([0.01, 0.05, 0.01])
     pollution = np.array([[6.5, 5, 5.5], [4.583, 6.25, 3.75]]) * [0.5, 0.25, 0.75]
@@ -201,7 +202,7 @@ def five_firm_cournot(cap: float = 75) -> Problem:
     """The five-firm Cournot market with total output at most ``cap``, which is 75 or 200.
 
     The source has x >= 0; the price is singular at the origin, so 1 <= x <= cap is used here.
-    The solutions are good to 2e-4. Sampling finds no violation of (2), which is not proved.
+    The solutions are good to 2e-4. Strict ∇-monotonicity holds in samples, but is not proved.
     """
     solutions = {
         75.0: [10.4040, 13.0358, 15.4074, 17.3816, 18.7713],
@@ -231,8 +232,8 @@ def five_firm_cournot(cap: float = 75) -> Problem:
 def harker() -> Problem:
     """Harker's two-player game, with the variational equilibrium (5, 9).
 
-    The points (t, 15 - t) with 9 <= t <= 10 are generalized equilibria, but not variational
-    ones. Condition (2) holds and (5) does not.
+    The points (t, 15 - t) with 9 <= t <= 10 are generalised equilibria, but not variational
+    ones. f is strictly ∇-monotone but fails the concavity condition.
     """
     problem = nash_game(
         [
@@ -250,7 +251,8 @@ def harker() -> Problem:
 def kojima_shindo() -> Problem:
     """The Kojima-Shindo complementarity problem, with x <= 10 added.
 
-    ``solution`` is (1, 0, 3, 0); the other one is (√6/2, 0, 0, 0.5). Neither (2) nor (5) holds.
+    ``solution`` is (1, 0, 3, 0); the other one is (√6/2, 0, 0, 0.5). f is not strictly
+    ∇-monotone, and fails the concavity condition.
     """
     M = np.array([[3, 2, 2, 0, 1, 3], [2, 0, 1, 1, 10, 2], [3, 1, 2, 0, 2, 9], [1, 0, 3, 0, 2, 3]])
     problem = variational_inequality(

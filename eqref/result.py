@@ -13,7 +13,10 @@ from .tables import Table
 
 @dataclass(frozen=True, eq=False, repr=False)
 class History(Table):
-    """The path of a run, as arrays. Row 0 is the start, and row k the state after k iterations.
+    """The course of a run, as arrays. Row 0 is the start, and row k the state after k iterations.
+
+    The rows within an interior path of `solve` hold the path's scaled KKT residual, have NaN for
+    ``alpha``, ``epsilon`` and ``psi``, and their x may miss the linear constraints.
 
     Attributes
     ----------
@@ -22,14 +25,14 @@ class History(Table):
     alpha, epsilon : ndarray
         The parameters that the step to this row ended with; their first values in row 0.
     psi : ndarray
-        ψ at this row's x, α and ε.
+        The penalised gap ψ at this row's x, α and ε.
     residual : ndarray
         ‖d‖₂ at this row's x. The null-step method measures it at its first α, and `solve` in
         the weighted norm of its h.
     step : ndarray
-        The step size t that led to this row: 0 at the start and for a null step.
+        The step length t that led to this row: 0 at the start and for a null step.
     kind : ndarray of str
-        That step's kind: "start", "descent", "null", "newton" or "path".
+        That step's kind: "start", "descent", "null", "newton", "path", "reply" or "contraction".
     work : ndarray of int
         The subproblems and Newton systems solved so far.
     kept : ndarray of int
@@ -81,7 +84,7 @@ class Result(Table):
     message : str
         What happened, and what to do next.
     nit : int
-        The number of iterations, null steps included.
+        The number of iterations, null steps and the steps within a path included.
     nsub, nlin : int
         The work done: subproblems solved, and Newton systems solved by `solve`.
     multipliers : ndarray

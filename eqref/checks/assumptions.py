@@ -56,9 +56,9 @@ class Assumptions(Table):
     slater
         Some point of D has c < 0. On a pass, the witness holds that point.
     condition_2
-        Strict ∇-monotonicity, the paper's (2): <∇ₓf + ∇ᵧf, y - x> > 0 for y ≠ x.
+        f is strictly ∇-monotone: <∇ₓf + ∇ᵧf, y - x> > 0 for y ≠ x.
     condition_5
-        The concavity condition, the paper's (5): f(x, y) + <∇ₓf, y - x> >= 0.
+        The concavity condition: f(x, y) + <∇ₓf, y - x> >= 0.
     derivatives
         The derivatives given agree with finite differences.
     """
@@ -86,7 +86,7 @@ class Assumptions(Table):
 def check_assumptions(
     problem: Problem, x0: ArrayLike | None = None, *, samples: int = 100, seed: int = 0
 ) -> Assumptions:
-    """Test the assumptions of the paper on pairs of points of D.
+    """Test convexity, the derivatives given and the theorems' assumptions, on points of D.
 
     A failure comes with a witness. A pass rests on sampling, and is no proof. Some pairs are
     random, and some lie along the directions in which F, f(x, ·) or c curves least. Where a

@@ -40,9 +40,8 @@ def certify(problem: Problem, x: ArrayLike, *, tol: float = DEFAULT_TOL) -> Cert
     bounds. So give bounds to a variable that is far below size 1, or whose size is far above the
     range that matters.
 
-    The bound on the gap is that of the linear program max {<F(x), x - y> : y in P(x)}. It is
-    computed from multipliers by weak duality, so it holds whatever the LP solver's accuracy.
-    See `Certificate` for what it means if bounds are missing.
+    The ``gap`` bounds max {<F(x), x - y> : y in P(x)} by weak duality, so it holds whatever the LP
+    solver's accuracy. See `Certificate` for what it means if bounds are missing.
 
     Returns
     -------

@@ -29,11 +29,13 @@ def variational_inequality(
     ``jac(x)`` is the Jacobian of F, dense or sparse. With ``bounds=(0, None)`` this is a
     complementarity problem. See `Problem` for ``n``, ``constraints`` and ``bounds``.
 
-    Examples
-    --------
     >>> problem = eqref.variational_inequality(lambda x: x - [2, -1], 2, bounds=(0, None))
     >>> eqref.solve(problem).x.round(6)
     array([2., 0.])
+
+    Returns
+    -------
+    Problem
     """
     return problem_of(VariationalInequality(FeasibleSet(n, constraints, bounds, {"F": F}), F, jac))
 
@@ -52,10 +54,12 @@ def fixed_point(
     projection onto C, and its multipliers tell how hard T pushes outward. ``jac(x)`` is the
     Jacobian of T.
 
-    Examples
-    --------
     >>> eqref.solve(eqref.fixed_point(np.cos, 1, bounds=(0, 1))).x.round(6)
     array([0.739085])
+
+    Returns
+    -------
+    Problem
     """
     return problem_of(FixedPoint(FeasibleSet(n, constraints, bounds, {"T": T}), T, jac))
 
@@ -74,11 +78,13 @@ def convex_program(
     ``grad(x)`` and ``hess(x)`` are the derivatives of g; the Hessian may be sparse. g may
     also be a CVXPY expression.
 
-    Examples
-    --------
     >>> problem = eqref.convex_program(lambda x: x @ [3, 4], 2, constraints=lambda x: x @ x - 1)
     >>> eqref.solve(problem).x.round(6)
     array([-0.6, -0.8])
+
+    Returns
+    -------
+    Problem
     """
     C = FeasibleSet(n, constraints, bounds, {"g": g})
     costs, grads = _read_costs(C, {"g": g}, grad)
@@ -97,7 +103,7 @@ def nash_game(
     """A game: player i picks the next ``sizes[i]`` entries of x to minimise ``costs[i](x)``.
 
     Each cost takes the whole x and is convex in the player's own variables. If a constraint
-    involves several players, the solution is the **variational equilibrium**: the generalized
+    involves several players, the solution is the **variational equilibrium**: the generalised
     Nash equilibrium at which all players face the same multipliers. There may be others.
 
     One integer for ``sizes`` holds for all players. A player's entry may also be a CVXPY variable
@@ -107,11 +113,13 @@ def nash_game(
     Jacobian. ``grad`` may also be a list with the whole gradient of each cost, as ``jax.grad``
     gives it.
 
-    Examples
-    --------
     >>> costs = [lambda x, i=i: x[i] * (x.sum() - 9) for i in range(2)]
     >>> eqref.solve(eqref.nash_game(costs, [1, 1], bounds=(0, 9))).x.round(6)
     array([3., 3.])
+
+    Returns
+    -------
+    Problem
     """
     if is_cvxpy(costs) or not np.iterable(costs):
         raise TypeError("costs must be a list with one function for each player")
@@ -136,11 +144,13 @@ def saddle_point(
     is u followed by v. ``grad(u, v)`` returns the pair of gradients of L. With CVXPY variables
     for ``sizes``, L may be a CVXPY expression.
 
-    Examples
-    --------
     >>> problem = eqref.saddle_point(lambda u, v: (u - 1) @ (v - 2), [1, 1], bounds=(-3, 3))
     >>> eqref.solve(problem).x.round(6)
     array([1., 2.])
+
+    Returns
+    -------
+    Problem
     """
     k, _ = counts = _as_sizes(sizes, 2)
     C = FeasibleSet(cvxpy_variables(sizes) or sum(counts), constraints, bounds, {"L": L})

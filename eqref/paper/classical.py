@@ -24,10 +24,12 @@ def classical_gap(
     allows ``alpha=0``; any other f takes one for each Newton step. The value is good to about
     1e-8 and y to about 1e-5.
 
-    Examples
-    --------
     >>> eqref.classical_gap(eqref.examples.shifted_example(), [0, 0], alpha=0).y.round(3)
     array([0.745, 0.667])
+
+    Returns
+    -------
+    Gap
     """
     from ..model.conic import conic_solver  # which imports CVXPY
 

@@ -22,10 +22,15 @@ def gap(problem: Problem, x: ArrayLike, *, alpha: float = 1.0, h: GivenAuxiliary
     x : array_like
         A point of D. Only the bounds are enforced: elsewhere the formula is evaluated as it is.
     alpha : float
-        The weight α > 0 of h.
+        The regularisation parameter α > 0.
     h : callable or tuple, optional
-        The auxiliary bifunction ``h(x, y)``, or the tuple ``(h, grad_x, grad_y)`` with its
-        gradients. It must meet the paper's four conditions. The default is ‖y - x‖² / 2.
+        The regularisation term ``h(x, y)``, or ``(h, grad_x, grad_y)``; by default ‖y - x‖² / 2.
+        It must be nonnegative and strictly convex in y, with <∇ₓh + ∇ᵧh, y - x> >= 0. Both h and
+        ∇ᵧh must vanish where y = x.
+
+    Returns
+    -------
+    Gap
 
     Examples
     --------
@@ -47,12 +52,14 @@ def penalized_gap(
     p: float = 2,
     h: GivenAuxiliary = None,
 ) -> float:
-    """The penalized gap function ψ(x) = φ_α(x) + ‖c⁺(x)‖_p / ε, for any p in [1, inf].
+    """The penalised gap ψ(x) = φ_α(x) + ‖c⁺(x)‖_p / ε, for any p in [1, inf].
 
-    Examples
-    --------
     >>> round(eqref.penalized_gap(eqref.examples.shifted_example(), [1, 1], epsilon=0.5), 6)
     0.975
+
+    Returns
+    -------
+    float
     """
     return gap(problem, x, alpha=alpha, h=h).penalized(epsilon, p)
 
@@ -77,16 +84,18 @@ def multiplier_check(
     p: float = 2,
     h: GivenAuxiliary = None,
 ) -> MultiplierCheck:
-    """Test 1/ε >= ‖λ⁺‖_q, the condition of Theorem 3.1.
+    """Test whether the penalty is heavy enough at x: 1/ε >= ‖λ⁺‖_q, where 1/p + 1/q = 1.
 
-    If f is strictly ∇-monotone, it makes y_α(x) - x a descent direction for ψ. It is sufficient,
-    not necessary.
+    λ⁺ holds the multipliers of the violated constraints. If f is strictly ∇-monotone, a pass makes
+    d a descent direction for ψ (Theorem 3.1). It is sufficient, not necessary.
 
-    Examples
-    --------
     >>> check = eqref.multiplier_check(eqref.examples.shifted_example(), [1, 1], epsilon=2)
     >>> check.holds, round(check.dual_norm, 6)
     (False, 1.15)
+
+    Returns
+    -------
+    MultiplierCheck
     """
     in_range("epsilon", epsilon, 0, math.inf)
     at = gap(problem, x, alpha=alpha, h=h)

@@ -62,7 +62,7 @@ def algorithm1(
 ) -> Result:
     """Algorithm 1 of the paper, which converges if f is strictly ∇-monotone.
 
-    Each iteration lowers ε along ``rho`` until 1/ε >= ‖λ⁺‖_q. It then takes the first step
+    Each iteration lowers ε along ``rho`` until `multiplier_check` passes. It then takes the first
     t = γ^s with ψ(x + t d) - ψ(x) <= -β γ^(2s) ‖d‖₂. The rate is sublinear, hence the loose
     default ``tol``. For a problem of your own, use `solve`.
 
@@ -72,13 +72,13 @@ def algorithm1(
     x0 : array_like or Result, optional
         The start, which is projected onto D. The default is that of `solve`.
     alpha : float
-        α > 0.
+        The regularisation parameter α > 0.
     beta, gamma : float
         The parameters of the line search, both in (0, 1).
     p : float
         The norm of the penalty, in [1, inf].
     rho : callable
-        j -> ρ_j, positive and decreasing to zero. The default is 0.75 · 2^-j.
+        j -> the j-th value of ε, positive and decreasing to zero. The default is 0.75 · 2^-j.
     tol : float
         Stop when ‖d‖₂ <= tol. The run succeeds if x then passes `certify` at the tolerance
         min(100 tol, √tol), kept within [1e-6, 0.5].
@@ -87,6 +87,10 @@ def algorithm1(
         As in `gap`.
     callback, time_limit, progress
         As in `solve`.
+
+    Returns
+    -------
+    Result
 
     Examples
     --------
@@ -119,18 +123,20 @@ def algorithm2(
 ) -> Result:
     """Algorithm 2 of the paper, which converges if f is strictly ∇-monotone.
 
-    Each iteration lowers ε until ψ(x) > 0 and 1/ε >= ‖λ⁺‖_q. It then takes the first step
+    Each iteration lowers ε until ψ(x) > 0 and `multiplier_check` passes. It then takes the first
     t = γ^s with ψ(x + t d) - ψ(x) <= -β γ^(2s) [ψ(x) + δ ‖c⁺(x)‖_p], where ``delta`` >= 0.
-    (The paper asks for δ > 0; chapters/algorithm-2.ipynb proves Theorem 3.3 for δ = 0 too.) The
+    (The paper asks for δ > 0; the chapter "Algorithm 2" proves convergence for δ = 0 too.) The
     other parameters are those of `algorithm1`.
 
     With an active constraint, round-off stops the line search near ‖d‖ = 1e-8 if f and x are of
     size 1, and earlier if they are larger. If x is then certified, its status is "acceptable".
 
-    Examples
-    --------
     >>> eqref.algorithm2(eqref.examples.shifted_example(), [0, 0]).x.round(4)
     array([0.6, 0.8])
+
+    Returns
+    -------
+    Result
     """
     _check_parameters(alpha, beta, gamma, p, rho)
     in_range("delta", delta, 0, math.inf, "[)")
@@ -158,14 +164,12 @@ def null_step_method(
     time_limit: float | None = None,
     progress: bool = False,
 ) -> Result:
-    """A **reconstruction** of the method of the paper's reference [14].
+    """A **reconstruction** of the earlier null-step method, which needs the concavity condition.
 
-    It is meant for problems with f(x, y) + <∇ₓf(x, y), y - x> >= 0, the paper's condition (5).
-
-    If ψ > 0, 1/ε >= ‖λ⁺‖_q and -ψ - α [h + <∇ₓh, d>] <= -η ψ, it takes the first step t = γ^s
-    with ψ(x + t d) - ψ(x) <= -β γ^(2s) ψ(x). Otherwise it takes a null step: x stays, and α and
-    ε both move to their next values. Only the inequality with η, the paper's (4), and the
-    null step come from the paper. The rest is our choice.
+    If ψ > 0, `multiplier_check` passes and -ψ - α [h + <∇ₓh, d>] <= -η ψ, it takes the first
+    t = γ^s with ψ(x + t d) - ψ(x) <= -β γ^(2s) ψ(x). Otherwise it takes a null step: x stays, and
+    α and ε both move to their next values. The paper only sketches the method, so all but the
+    inequality with η and the null step is our choice.
 
     Parameters
     ----------
@@ -179,6 +183,10 @@ def null_step_method(
         Applies to ‖d‖₂ at α_0.
     x0, gamma, p, rho, maxiter, h, callback, time_limit, progress
         As in `algorithm1`.
+
+    Returns
+    -------
+    Result
 
     Examples
     --------

@@ -99,7 +99,7 @@ def projection_contraction(
 ) -> Result:
     """A method with nothing to tune, which converges if F is monotone. It needs no Jacobian.
 
-    Each iteration solves the paper's subproblem for F, looks ahead to its minimiser y, and moves
+    Each iteration solves the subproblem of `gap` for F, looks ahead to its minimiser y, and moves
     towards a halfspace that holds the solutions. It finds α itself, and the multipliers set the
     penalty. The proof asks for finite bounds, a Slater point, and F and ∇c that are Lipschitz
     within the bounds. The units of f and c do not matter, but those of x do.
@@ -111,7 +111,7 @@ def projection_contraction(
         As in `solve`.
     tol : float
         Stop when each entry of d = y - x is at most ``tol`` in the units of `certify`, and y
-        passes `certify` at max(1e-6, 100 tol).
+        passes `certify` at 100 tol, kept within [1e-6, 0.5].
 
     Returns
     -------

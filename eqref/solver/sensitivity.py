@@ -57,7 +57,7 @@ class Sensitivity(Table):
     Attributes
     ----------
     x : ndarray
-        dx*/dθ.
+        dx*/dθ. Its error is relative to the largest slope, so a far smaller one may be all noise.
     multipliers : ndarray
         dλ*/dθ, in the order and with the signs of ``Result.multipliers``. It is NaN for a
         multiplier that is not unique, as those of redundant constraints are.

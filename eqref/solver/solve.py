@@ -71,7 +71,7 @@ def solve(
         the linear constraints. A problem of `eqref.examples` starts from its own ``x0``.
     tol : float
         The accuracy sought in x_j, relative to the unit that `certify` defines. Success also
-        needs `certify` to pass at max(1e-6, 100 tol).
+        needs `certify` to pass at 100 tol, kept within [1e-6, 0.5].
     maxiter : int
         The most iterations. The steps within a path are in the history and in ``nit``, but do
         not count here.
@@ -87,10 +87,7 @@ def solve(
     Returns
     -------
     Result
-
-    Notes
-    -----
-    Ctrl-C raises KeyboardInterrupt as usual, and the exception's ``result`` is the run so far.
+        Ctrl-C raises KeyboardInterrupt as usual, and the exception's ``result`` is the run so far.
 
     Examples
     --------
