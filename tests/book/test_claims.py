@@ -17,6 +17,7 @@ EDITS = [  # a page, some of its data, and what a reader might put in their plac
     ("network-oligopoly", "[27, 27, 30]", "[28, 28, 30]"),
     ("power-allocation", "[0.30, 0.35]", "[0.3, 0.3]"),
     ("when-assumptions-fail", "[-0.4, 0.4]", "[0.7, -0.5]"),
+    ("your-own-problem", "cap = 600", "cap = 900"),
 ]
 
 
