@@ -87,7 +87,7 @@ def solve(
     Returns
     -------
     Result
-        Ctrl-C raises KeyboardInterrupt as usual, and the exception's ``result`` is the run so far.
+        Also after a failure. Ctrl-C raises KeyboardInterrupt, whose ``result`` is the run so far.
 
     Examples
     --------
