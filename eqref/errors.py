@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 DENSE_LIMIT = 10_000  # one n-by-n matrix then takes 0.8 GB, and a solve holds several
+# How a user's function may fail off its domain. At a mere sample, that is no fault of the model.
+OFF_DOMAIN = ValueError, ArithmeticError
 
 
 class EqrefError(ValueError):

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import EqrefError, as_count, as_point, require_dense, show
+from ..errors import OFF_DOMAIN, EqrefError, as_count, as_point, require_dense, show
 from ..model.functions import Function
 from ..model.model import Game, General, Model
 from ..model.problem import Problem
@@ -183,7 +183,7 @@ class _Terms:
     def is_flat_far_out(self) -> bool:
         """A model in large units looks flat near 1, so the pair is stretched where D is open."""
         box, D = self.model.box, self.model.C.D
-        with suppress(EqrefError, ArithmeticError), np.errstate(all="ignore"):
+        with suppress(*OFF_DOMAIN), np.errstate(all="ignore"):
             x, y = (
                 into(D, box.clip(z + STRETCH * z * np.isinf(box.width))) for z in (self.x, self.y)
             )

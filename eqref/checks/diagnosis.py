@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..errors import EqrefError, show
+from ..errors import OFF_DOMAIN, show
 from ..model.model import Game, Model
 from ..numerics.curvature import uneven
 from ..numerics.differences import find_jump
@@ -32,7 +32,7 @@ def kink(model: Model, points: Sequence[Array]) -> str:
             # A logarithm beside its bound looks like a jump, so a variable stays away from it.
             room = np.minimum(np.minimum(a, b) - box.lower, box.upper - np.maximum(a, b))
             b = np.where(np.abs(b - a) <= room, b, a)
-            with suppress(EqrefError):
+            with suppress(*OFF_DOMAIN):
                 size = max(abs(derivative(z)).max() for z in (a, b, ends[0]))
                 least = VISIBLE * size + 10 * model.error_of_F(a, shortest * box.unit(a)).max()
                 where = find_jump(derivative, a, b, shortest * box.unit(a), least)
@@ -41,6 +41,7 @@ def kink(model: Model, points: Sequence[Array]) -> str:
     return ""
 
 
+@np.errstate(all="ignore")
 def concave_cost(model: Model, x: Array) -> str:
     """A cost that lies above its chords around x, as a profit does whose sign was forgotten."""
     if not isinstance(model, Game):
@@ -49,7 +50,7 @@ def concave_cost(model: Model, x: Array) -> str:
     x, heights = box.inside(x, box.unit(x) / 2), []
     for _ in range(CHORDS):
         a, b = box.sample(rng, x, 0.4), box.sample(rng, x, 0.4)
-        with suppress(EqrefError):
+        with suppress(*OFF_DOMAIN):
             values = np.array([[model.cost(i, x, y) for i in players] for y in (a, (a + b) / 2, b)])
             heights.append([-1, 2, -1] @ values - box.precision.smooth * np.abs(values).max(0))
     for i in np.flatnonzero(np.min(heights, axis=0) > 0).tolist() if heights else ():
@@ -64,7 +65,7 @@ def concave_cost(model: Model, x: Array) -> str:
 
 def not_monotone(model: Model, points: Sequence[Array]) -> str:
     """Two of these points, one after the other, between which F turns against the way."""
-    with suppress(EqrefError):
+    with suppress(*OFF_DOMAIN):
         for (a, at_a), (b, at_b) in pairwise((x, model.F(x)) for x in points):
             error = model.error_of_F(a) + model.error_of_F(b)
             error += model.box.precision.smooth * (np.abs(at_a) + np.abs(at_b))

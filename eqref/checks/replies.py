@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 from scipy.optimize import minimize
 
-from ..errors import EqrefError
+from ..errors import OFF_DOMAIN
 from ..model.model import Model
 from ..numerics.curvature import uneven
 from ..numerics.linalg import Array, inverse, moved
@@ -36,7 +36,7 @@ class Replies:
         """Those of all constraints, scaled, and one more so that there is at least one."""
         rows, low, high, *_ = self.model.C.D
         level, c = rows @ y, np.full(self.scale.size - 2 * low.size, np.inf)
-        with suppress(EqrefError):
+        with suppress(*OFF_DOMAIN):
             c = self.model.C.c(y)
         slacks = np.concatenate([-c, high - level, level - low]) * self.scale
         return np.append(np.clip(slacks, -UNDEFINED, UNDEFINED), 1.0) + self.relaxation
@@ -47,9 +47,10 @@ class Replies:
     def cost(self, i: int, y: Array) -> float:
         try:
             return self.model.cost(i, self.x, y)
-        except EqrefError:
+        except OFF_DOMAIN:
             return np.inf
 
+    @np.errstate(all="ignore")
     def best(self, i: int, *starts: Array) -> Array | None:
         """The best feasible move of player i that a search from each start finds, if any."""
         own, box, found = self.model.blocks[i], self.model.box, [self.x]

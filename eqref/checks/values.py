@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import eigh
 
-from ..errors import EqrefError, show
+from ..errors import OFF_DOMAIN, show
 from ..model.matrix import NewtonMatrix
 from ..model.model import Game, Model, Point
 from ..numerics.linalg import Array, Matrix, dense, moved, scaled
@@ -70,6 +70,7 @@ class Tangents:
         return np.append(np.add.reduceat(terms, starts) if starts else [], terms.sum())
 
 
+@np.errstate(all="ignore")
 def judge_values(
     model: Model, point: Point, of_c: Array, tol: float, allowed: Array, jacobian: Matrix | None
 ) -> Objection | None:
@@ -81,14 +82,14 @@ def judge_values(
         return None
     tangents, x, tried = Tangents(model, point, of_c), point.x, []
     for y in _samples(model, point, jacobian):
-        with suppress(EqrefError):
+        with suppress(*OFF_DOMAIN):
             tried.append((y, *tangents.compare(y)))
     if not tried:
         return None
     # What tol allows is a share of the usual change, be it from a player's move or from everyone's.
     samples, changes, shortfalls = map(np.array, zip(*tried))
     usual, near = np.median(np.abs(changes), axis=0), samples[np.abs(samples - x).sum(1).argmin()]
-    with suppress(EqrefError):
+    with suppress(*OFF_DOMAIN):
         usual = usual + np.abs(tangents.values(near, near) - tangents.at_x) / RADII[0] * RADII[1]
     is_below = shortfalls > tol * usual
     if is_below.any() and (objection := _search(tangents, samples, shortfalls, tol, usual)):
@@ -108,7 +109,7 @@ def _search(
     replies, candidates = Replies(model, tangents.point.x, tol), list[Array]()
     suspects = samples[is_below.any(1)]
     for y in suspects:
-        with suppress(EqrefError):
+        with suppress(*OFF_DOMAIN):
             candidates.append(into(model.C.D, y))
     for i, own in enumerate(model.blocks):
         column = i if tangents.players and is_below[:, i].any() else -1
@@ -138,7 +139,7 @@ def _samples(model: Model, point: Point, jacobian: Matrix | None) -> Iterator[Ar
     for own in model.blocks:
         free = own.start + np.flatnonzero(is_free[own])
         if 1 < free.size <= SEARCH_LIMIT:
-            with suppress(EqrefError):
+            with suppress(*OFF_DOMAIN):
                 if jacobian is None or not isinstance(model, Game):
                     jacobian = _curvature(model, point)
                 block = dense(scaled(jacobian[free][:, free], unit[free], unit[free]))
@@ -160,7 +161,7 @@ def _objection(
     """The best reply among the feasible moves that end below a tangent, or else one such move."""
     model, (x, force, *_), objection, most = tangents.model, tangents.point, None, 0.0
     for y in candidates:
-        with suppress(EqrefError):
+        with suppress(*OFF_DOMAIN):
             change, shortfall = tangents.compare(y)
             is_below = shortfall > allowed
             # Within the steps of differences, a slope may be wrong though all is convex.

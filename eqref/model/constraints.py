@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
+from ..errors import OFF_DOMAIN
 from ..numerics import curvature
 from ..numerics.kept import Gradients
 from ..numerics.linalg import Array, Matrix, scaled
@@ -131,7 +132,7 @@ class Constraint:
             for y in [start, *(box.sample(rng, start, reach) for reach in LINEARITY_REACHES)]:
                 try:
                     raw = fun.fun(y.copy())
-                except (ArithmeticError, ValueError) as raised:  # as by math.exp and math.log
+                except OFF_DOMAIN as raised:  # as by math.exp and math.log
                     failure = raised
                 else:
                     samples.append((y, fun.convert(raw, (y,))))

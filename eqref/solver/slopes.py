@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..errors import EqrefError
+from ..errors import OFF_DOMAIN, EqrefError
 from ..numerics.differences import Precision, axes, differentiate, find_jump
 from ..numerics.linalg import Array, Mask
 from ..numerics.sets import Box
@@ -37,7 +37,7 @@ def slope_in_theta(fun: Equations, theta: float, precision: Precision) -> Array:
         if not (is_faint.all() or (is_faint.any() and scale < 1)):
             break
         scale = min(WIDER * scale, 1) if scale < 1 else WIDER * scale
-        with suppress(ValueError, ArithmeticError):
+        with suppress(*OFF_DOMAIN):
             wider, agree = _both_sides(fun, theta, scale, precision)
             counts = is_faint & (np.abs(wider - slope) <= error)
             is_smooth &= agree | ~counts | (theta != 0)
@@ -58,7 +58,7 @@ def _both_sides(
     for side in Box(zero - REACH, zero), Box(zero, zero + REACH):
         try:
             slopes.append(differentiate(lines, zero, side, precision).slopes[0])
-        except (ValueError, ArithmeticError) as error:
+        except OFF_DOMAIN as error:
             failure = error
     if not slopes:
         raise failure
@@ -80,7 +80,7 @@ def _is_rounded(fun: Equations, theta: float, slope: Array, precision: Precision
         return any(find_jump(rest, 0 * step, step, shortest, least) is not None for rest in rests)
 
     for step in size * np.reshape(LONG_STEPS, (-1, 1)):
-        with suppress(ValueError, ArithmeticError):
+        with suppress(*OFF_DOMAIN):
             ahead, behind = (missed(slope, np.isfinite(here), end) for end in (step, -step))
             is_large = np.abs(ahead - behind) > least + precision.jagged * np.abs(slope) * step
             differs = is_large & (ahead * behind < 0)

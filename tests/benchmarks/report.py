@@ -1,6 +1,7 @@
 """Turn results.json into the tables and the figure of the book's benchmark page."""
 
 import json
+import re
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -9,12 +10,13 @@ import numpy as np
 import eqref
 
 HERE = Path(__file__).parent
+PAGE = HERE.parents[1] / "chapters/benchmark.md"
 STYLES = {
     "solve": {"color": eqref.plot.COLORS["solve"], "marker": "o", "lw": 2.5},
     "Algorithm 2": {"color": eqref.plot.COLORS["algorithm2"], "marker": "+", "ls": "--"},
     "DAQP loop": {"color": "#222222", "marker": "s", "ls": ":"},
     "IPOPT": {"color": "#CC79A7", "marker": "^", "ls": ":"},
-    "extragradient": {"color": "#888888", "marker": "v", "ls": ":"},
+    "extragradient": {"color": eqref.plot.COLORS["extragradient"], "marker": "v", "ls": ":"},
 }
 LABEL_OFFSETS = {
     "solve": (6, -11),
@@ -74,6 +76,21 @@ def underived_table(rows):
     return table(["model", "variables", "time (s)", "calls", "error"], lines)
 
 
+def textbook_table(rows):
+    lines = [
+        [
+            ours["name"],
+            str(ours["right"]),
+            str(ours["false"]),
+            f"{number(ours['solve'])} ({number(ours['longest'])})",
+            str(peer["right"]),
+            number(peer["solve"]),
+        ]
+        for ours, peer in zip(rows[::2], rows[1::2])
+    ]
+    return table(["family", "right", "false", "time (s)", "SLSQP right", "time (s)"], lines)
+
+
 def family_table(times, family):
     def cell(key):
         if key not in times:
@@ -88,20 +105,24 @@ def family_table(times, family):
     return table(["variables", *(f"{n:,}" for n in sizes)], rows)
 
 
-def tables(results):
-    """Markdown sections, each between the comments that the page includes it by."""
+def with_tables(page, results):
+    """The page, with each table written anew between the two comments that mark its place."""
     times = medians(results)
     versions = ", ".join(f"{name} {version}" for name, version in results["versions"].items())
     sections = {
         "qps": qp_table(results["qps"]),
         "traffic": traffic_table(results["traffic"]),
-        "polygon": f"`solve` takes {number(results['polygon']['solve'])} s.",
+        "textbook": textbook_table(results["textbook"]),
         "underived": underived_table(results["underived"]),
         "memory": f"The largest chain needs {number((results['memory'] or np.nan) / 1e9)} GB.",
         **{family: family_table(times, family) for family in ("Ellipsoids", "Cournot", "Chain")},
         "machine": f"The stored run used one core of: {results['machine']}; {versions}.",
     }
-    return "".join(f"<!-- {name} -->\n{text}\n<!-- end -->\n\n" for name, text in sections.items())
+    for name, text in sections.items():
+        place = rf"(<!-- {name} -->).*?(<!-- end -->)"
+        page, count = re.subn(place, rf"\1\n\n{text}\n\n\2", page, flags=re.S)
+        assert count == 1, name
+    return page
 
 
 def figure(results):
@@ -128,5 +149,5 @@ def figure(results):
 
 if __name__ == "__main__":
     stored = json.loads((HERE / "results.json").read_text())
-    (HERE / "tables.md").write_text(tables(stored), encoding="utf-8")
+    PAGE.write_text(with_tables(PAGE.read_text("utf-8"), stored), "utf-8")
     figure(stored).savefig(HERE.parents[1] / "chapters/_static/benchmark.png", dpi=140)

@@ -9,6 +9,8 @@ import platform
 import subprocess
 import sys
 import time
+import warnings
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -18,17 +20,17 @@ if hasattr(os, "sched_setaffinity"):  # JAX obeys nothing else
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
 
 import numpy as np  # noqa: E402
-from scipy.optimize import LinearConstraint  # noqa: E402
 
 import eqref  # noqa: E402
 
-from . import public, underived  # noqa: E402
+from . import public, textbook, underived  # noqa: E402
 from .families import Chain, Cournot, Ellipsoids  # noqa: E402
 from .solvers import SOLVERS, clarabel_qp, ipopt_traffic  # noqa: E402
 
 HERE = Path(__file__).parent
 ACCURACY, SEEDS = 1e-6, (0, 1, 2)
-OURS, NEWTON = ["solve", "Algorithm 1", "Algorithm 2"], ["DAQP loop", "IPOPT"]
+OURS = ["solve", "Algorithm 1", "Algorithm 2", "projection and contraction"]
+NEWTON, TEXTBOOK_SEEDS = ["DAQP loop", "IPOPT"], range(20)
 CASES = [
     (Ellipsoids, 10, [*OURS, *NEWTON, "extragradient"]),
     (Ellipsoids, 100, [*OURS, *NEWTON, "extragradient"]),
@@ -133,12 +135,27 @@ def without_derivatives():
         yield row | {"name": name, "n": problem.n, "error": error(result.x)}
 
 
-def polygon():
-    angle = 2 * np.pi * np.arange(2000) / 2000
-    sides = LinearConstraint(np.column_stack([np.cos(angle), np.sin(angle)]), -np.inf, 1)
-    problem = eqref.variational_inequality(lambda x: [0, 1], 2, constraints=sides)
-    result, row = solved(problem, [0.8, 0.5])
-    return row | {"error": abs(result.x[1] + 1)}
+def textbook_models():
+    """Each family's right answers, false claims of success, and times."""
+    for name, draw in textbook.FAMILIES.items():
+        ours, peer = [], []
+        for seed in TEXTBOOK_SEEDS:
+            case = draw(np.random.default_rng(seed))
+            with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+                result, seconds = fastest(partial(eqref.solve, case.problem()), 1)
+                is_right = bool(case.is_right(result.x))
+                ours.append((result.success and is_right, result.success and not is_right, seconds))
+                x, seconds = fastest(case.sweeps, 1)
+                peer.append((bool(case.is_right(x)), False, seconds))
+        for solver, runs in ("solve", ours), ("SLSQP", peer):
+            right, false, times = zip(*runs)
+            counts = {"runs": len(runs), "right": sum(right), "false": sum(false)}
+            yield {
+                "name": name,
+                "solver": solver,
+                "solve": np.median(times),
+                "longest": max(times),
+            } | counts
 
 
 def families():
@@ -168,12 +185,12 @@ def main(folder):
         "machine": f"{processor()}, {platform.system()}, Python {platform.python_version()}",
         "versions": {name: version(name) for name in packages},
         "memory": peak_memory(),  # first, because a child's peak starts from its parent's
-        "polygon": polygon(),
     }
     parts = {
         "qps": quadratic_programs(folder),
         "traffic": traffic(folder),
         "underived": without_derivatives(),
+        "textbook": textbook_models(),
         "runs": families(),
     }
     for part, rows in parts.items():

@@ -29,6 +29,11 @@ def _paper(method):
     return build
 
 
+def contraction(family, tol):
+    problem, x0 = family.problem(), np.zeros(family.n)
+    return lambda: eqref.projection_contraction(problem, x0, tol=tol).x
+
+
 def ipopt(family, tol):
     """Minimise the complementarity products subject to the other KKT conditions."""
     import casadi as ca
@@ -136,6 +141,7 @@ SOLVERS = {
     "solve, costs only": solve_from_costs,
     "Algorithm 1": _paper(eqref.algorithm1),
     "Algorithm 2": _paper(eqref.algorithm2),
+    "projection and contraction": contraction,
     "DAQP loop": daqp_loop,
     "IPOPT": ipopt,
     "nashopt": nashopt,

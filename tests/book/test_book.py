@@ -55,4 +55,4 @@ def test_every_public_name_and_status_is_documented():
 
 def test_benchmark_tables_come_from_the_stored_results():
     results = json.loads(read(report.HERE / "results.json"))
-    assert read(report.HERE / "tables.md") == report.tables(results)
+    assert read(report.PAGE) == report.with_tables(read(report.PAGE), results)

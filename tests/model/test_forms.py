@@ -10,7 +10,7 @@ from benchmarks import underived
 from numpy.testing import assert_allclose
 from planted import nearest
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, minimize
+from scipy.optimize import Bounds, NonlinearConstraint, minimize
 
 import eqref
 
@@ -83,7 +83,6 @@ def test_an_equation_beside_an_inequality_that_overflows(exp):
     assert_solves(nearest([3, 4], constraints=both), 0)
 
 
-@pytest.mark.filterwarnings("ignore:invalid value encountered in log")
 def test_an_equation_beside_an_inequality_that_is_undefined_at_the_origin():
     both = NonlinearConstraint(lambda x: [x[0] - x[1], np.log(x.sum())], 0, [0, np.inf])
     assert_allclose(eqref.solve(nearest([-1, 0], constraints=both), [1, 1]).x, [0.5, 0.5])

@@ -1,6 +1,7 @@
 """Models whose slopes mislead, and whose values must judge."""
 
 import itertools
+import math
 import re
 
 import cvxpy as cp
@@ -64,7 +65,7 @@ def test_a_refutation_gives_the_reply_and_its_gain():
 
 
 def test_a_saddle_is_refuted_and_its_gains_are_seen():
-    """Player 1's cost (x₁ + x₂)² - (x₁ - x₂)²/20 + (x₁ - x₂)⁴ falls to -1/1600 beside the origin."""
+    """With t = x₁ - x₂, player 1 pays t⁴ - t²/20, which falls to -1/1600 beside the origin."""
 
     def well(x):
         return (x[1] + x[2]) ** 2 - (x[1] - x[2]) ** 2 / 20 + (x[1] - x[2]) ** 4
@@ -103,6 +104,14 @@ def test_only_feasible_points_are_witnesses():
     result, t = eqref.solve(problem), (np.sqrt(3.4) - 1) / 6
     assert result.success
     assert_allclose(result.x, [0.5 + t / 2, 0.5 - t / 2])
+
+
+def test_a_sample_off_the_domain_is_no_fault():
+    budget = LinearConstraint([1, 1], ub=0.99)
+    problem = program(
+        lambda x: -math.log(1 - x.sum()) - 3 * x.sum() + x @ x, 2, constraints=budget, bounds=(0, 1)
+    )
+    assert eqref.certify(problem, [1 - 0.5**0.5] * 2).ok  # 1 / (1 - 2 x) + 2 x = 3
 
 
 def test_a_model_that_is_not_convex_gets_its_best_point_and_no_success():
