@@ -37,6 +37,7 @@ HELPED_BY_DERIVATIVES = "max_iterations", "time_limit"
 WORTH_OVERTIME = 10 * DEFAULT_TOL  # once time is up, only an error below this gets its certificate
 LAST_STEPS = 10  # of a failed run, which are searched for a sign that F is not monotone
 
+NOT_EMPTY = "Yet C is not empty, so a constraint is not convex or not smooth here."
 MAY_BE_UNBOUNDED = "x has grown far beyond its start: if it goes on, there is no solution."
 REMEDIES = {
     "converged": "",
@@ -127,7 +128,7 @@ def run(method: Method, model: Model, x0: Start, controls: Controls) -> Result:
     elif certificate is not None and certificate.kkt_residual <= certificate.tol:
         parts = [verdict, stop.remedy]  # the slopes were satisfied, so no other stop would help
     else:
-        verdict = "" if status in ("infeasible", "diverged") else verdict
+        verdict = "" if status == "infeasible" else verdict
         remedy = stop.remedy or method.remedies.get(status, REMEDIES[status])
         parts = [stop.cause, verdict or model.box.precision_note(), remedy]
     is_slow = model.box.calls - calls > SLOW_CALLS or monotonic() - began > SLOW_SECONDS
@@ -183,7 +184,8 @@ def _diagnosed(stop: Stop, model: Model, record: Record) -> Stop:
     points, box = [*record.points.values()] or [record.last.x], model.box
     if stop.status == "infeasible":
         try:
-            require_nonempty(model.C, record.last.x)
+            if require_nonempty(model.C, points[0]) is not None:
+                return Stop("stalled", "The linearised constraints leave no room.", NOT_EMPTY)
         except EqrefError as error:  # which names the constraints
             return Stop("infeasible", f"{error}.")
         return stop
@@ -200,7 +202,7 @@ def _diagnosed(stop: Stop, model: Model, record: Record) -> Stop:
 def _certificate(method: Method, model: Model, record: Record, status: str) -> Certificate | None:
     """Whatever ended the run, its last point is checked, unless there is nothing to check."""
     last = record.last
-    if last.certificate is not None or last.solution is None:
+    if last.certificate is not None or last.solution is None or status == "diverged":
         return last.certificate
     # A loose tol earns a loose certificate only if the method got as far as it could.
     tol = method.certificate_tol if status in ("uncertified", "stalled") else DEFAULT_TOL

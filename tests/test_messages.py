@@ -91,6 +91,7 @@ def test_a_forgotten_minus_sign(problem):
             lambda x: -x.sum(), 2, constraints=LinearConstraint([1, -1], ub=1), bounds=POSITIVE
         ),
         program(lambda x: x[0] ** 2 - x[1], 2),
+        program(lambda x: 5 + 1 / x[0], 1, bounds=POSITIVE),
         program(lambda x: -np.log(x).sum(), 2, bounds=POSITIVE),
         program(lambda x: x.sum() - 3 * np.sqrt(x.prod()), 2, bounds=POSITIVE),
         program(

@@ -173,7 +173,11 @@ class _Terms:
         total = self.along_x + self.along_y
         if total < -self.noise:
             return f"the left side is {total:.3g}"
-        return "the left side is 0" if self.is_flat() and self.is_flat_far_out() else None
+        return (
+            "the left side is 0 up to round-off"
+            if self.is_flat() and self.is_flat_far_out()
+            else None
+        )
 
     def is_flat(self) -> bool:
         """Zero is a failure too, but only where the terms stand well above their round-off."""

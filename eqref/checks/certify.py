@@ -101,7 +101,7 @@ def _passing(failed: Checker, least: float) -> tuple[float, Array] | None:
 def _with_gains(verdict: Certificate, checker: Checker) -> Certificate:
     model, x, message = checker.model, checker.point.x, verdict.message
     replies, objection = Replies(model, x, checker.tol), checker.objection
-    starts = [x] if objection is None or objection.reply is None else [x, objection.reply]
+    starts = [x] if objection is None or objection.leads is None else [x, objection.leads]
     found = [replies.best(i, *starts) for i in range(len(model.blocks))]
     costs = [math.nan if y is None else replies.cost(i, y) for i, y in enumerate(found)]
     gains = np.array([replies.cost(i, x) - cost for i, cost in enumerate(costs)])

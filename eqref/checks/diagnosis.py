@@ -43,12 +43,12 @@ def kink(model: Model, points: Sequence[Array]) -> str:
 
 @np.errstate(all="ignore")
 def concave_cost(model: Model, x: Array) -> str:
-    """A cost that lies above its chords around x, as a profit does whose sign was forgotten."""
+    """A cost that lies above its chords around x and the start, as a profit with no minus does."""
     if not isinstance(model, Game):
         return ""
     box, rng, players = model.box, np.random.default_rng(0), range(len(model.blocks))
-    x, heights = box.inside(x, box.unit(x) / 2), []
-    for _ in range(CHORDS):
+    centres, heights = (box.inside(x, box.unit(x) / 2), box.start()), []
+    for x in centres * (CHORDS // 2):
         a, b = box.sample(rng, x, 0.4), box.sample(rng, x, 0.4)
         with suppress(*OFF_DOMAIN):
             values = np.array([[model.cost(i, x, y) for i in players] for y in (a, (a + b) / 2, b)])

@@ -57,10 +57,14 @@ def _listed(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
-def require_nonempty(C: FeasibleSet, x: Array, typical_c: Array | float = 0.0) -> None:
-    """Raise if C is empty by more than the round-off in c, as a set that is one point may seem."""
+def require_nonempty(C: FeasibleSet, x: Array, typical_c: Array | float = 0.0) -> Array | None:
+    """Raise if C is empty by more than the round-off in c, as a set that is one point may seem.
+
+    Returns a point of C, if one was found.
+    """
     try:
-        find_feasible(C, x, -EMPTY_BY * np.maximum(np.abs(typical_c), np.abs(C.c(x))))
+        return find_feasible(C, x, -EMPTY_BY * np.maximum(np.abs(typical_c), np.abs(C.c(x))))
     except EqrefError as error:
         if error.status == "infeasible":
             raise
+    return None

@@ -13,7 +13,7 @@ from ..numerics.linalg import Array, inverse, moved
 SEARCH_LIMIT = 300  # variables of one player; SLSQP is dense, and takes seconds beyond them
 OFF_BOUNDS = 0.01  # units at which a search starts, since slopes may mislead on a bound
 RADIUS = 10  # units of one round, so that it cannot leap over a peak onto a flat tail
-TO_BOUNDARY = 1e-3  # the share of the way to a bound that one round leaves
+TO_BOUNDARY = 1e-3  # the share of the way to a bound or a constraint that one round leaves
 MOST_ROUNDS = 16  # enough to come as near to a bound, or go as far out, as float64 can tell
 # In scaled terms, where the cost and each constraint change by about 1 over a unit:
 ACCURACY = 1e-12  # asked of SLSQP, and the room that it gets around an equation
@@ -77,13 +77,16 @@ class Replies:
             return start
         size = max(changes.max(), box.precision.noise * abs(now)) / probe or 1.0
         room = np.column_stack([box.lower - start, box.upper - start])[own] / unit[:, None]
-        finite = np.abs(self.slacks(start)) < UNDEFINED
+        # A cost may have a pole on a constraint, as a queue has, so a share of each slack stays.
+        slacks = self.slacks(start)
+        kept = TO_BOUNDARY * np.maximum(np.where(slacks > 0, slacks, self.slacks(self.x)), 0)
+        finite = np.abs(slacks) < UNDEFINED
         found = minimize(
             lambda z: min((self.cost(i, play(z)) - now) / size, UNDEFINED),
             np.zeros(unit.size),
             method="SLSQP",
             bounds=np.clip((1 - TO_BOUNDARY) * room, -RADIUS, RADIUS),
-            constraints={"type": "ineq", "fun": lambda z: self.slacks(play(z))[finite]},
+            constraints={"type": "ineq", "fun": lambda z: (self.slacks(play(z)) - kept)[finite]},
             options={"ftol": ACCURACY, "maxiter": 50, "eps": probe**1.5},
         )
         end = play(np.nan_to_num(found.x))

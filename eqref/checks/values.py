@@ -4,7 +4,7 @@ Such a point is a solution because f(x, ·) and the binding c_i lie above their 
 samples test that. Only if one of them lies below is C searched for a better reply.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -14,13 +14,14 @@ from scipy.linalg import eigh
 from ..errors import OFF_DOMAIN, show
 from ..model.matrix import NewtonMatrix
 from ..model.model import Game, Model, Point
-from ..numerics.linalg import Array, Matrix, dense, moved, scaled
+from ..numerics.linalg import TINY, Array, Mask, Matrix, dense, moved, scaled
 from ..numerics.qp import into
-from .replies import SEARCH_LIMIT, Replies
+from .replies import SEARCH_LIMIT, TO_BOUNDARY, Replies
 
 # How far off the samples lie, in units. The first is the length of the certificate's probes.
 RADII = 1e-5, 0.01, 0.1, 1.0, 10.0
 DOWNHILL = 0.01, -0.01, 0.1, -0.1  # units along a direction of negative curvature
+LADDER = np.outer([1, -1], 2.0 ** np.arange(-30, 40)).ravel()  # values to try off a plateau
 LONG_SUM = 100  # times the round-off of one operation
 
 NOT_CONVEX = (
@@ -34,10 +35,14 @@ NOISY = (
 
 
 class Objection(NamedTuple):
-    """Why a KKT point is not certified, with the better reply that refutes it if there is one."""
+    """Why a KKT point is not certified, with the better reply that refutes it if there is one.
+
+    ``leads`` has the best known move of every player, where ``reply`` has that of one.
+    """
 
     message: str
     reply: Array | None = None
+    leads: Array | None = None
 
 
 class Tangents:
@@ -80,23 +85,31 @@ def judge_values(
     """
     if model.is_linear_in_y and not of_c.any():
         return None
-    tangents, x, tried = Tangents(model, point, of_c), point.x, []
-    for y in _samples(model, point, jacobian):
-        with suppress(*OFF_DOMAIN):
-            tried.append((y, *tangents.compare(y)))
-    if not tried:
+    tangents, x, unit = Tangents(model, point, of_c), point.x, model.box.unit(point.x)
+
+    def compare_all(points: Iterable[Array]) -> list[tuple[Array, Array, Array]]:
+        compared = []
+        for y in points:
+            with suppress(*OFF_DOMAIN):
+                compared.append((y, *tangents.compare(y)))
+        return compared
+
+    if not (tried := compare_all(_samples(model, point, jacobian))):
         return None
     # What tol allows is a share of the usual change, be it from a player's move or from everyone's.
-    samples, changes, shortfalls = map(np.array, zip(*tried))
-    usual, near = np.median(np.abs(changes), axis=0), samples[np.abs(samples - x).sum(1).argmin()]
+    near, changes = tried[0][0], np.abs([change for _, change, _ in tried])
+    usual = np.median(changes, axis=0)
     with suppress(*OFF_DOMAIN):
-        usual = usual + np.abs(tangents.values(near, near) - tangents.at_x) / RADII[0] * RADII[1]
-    is_below = shortfalls > tol * usual
-    if is_below.any() and (objection := _search(tangents, samples, shortfalls, tol, usual)):
+        others = tangents.values(near, near) - tangents.values(near)
+        usual += np.abs(others) * RADII[1] / np.abs((near - x) / unit).max(initial=RADII[0])
+
+    tried += compare_all(_off_the_plateau(model, x, allowed < TINY))
+    samples, _, shortfalls = map(np.array, zip(*tried))
+    is_suspect = (shortfalls > tol * usual).any()
+    if is_suspect and (objection := _search(tangents, samples, shortfalls, tol, usual)):
         return objection
     # At a mixed equilibrium f(x, ·) is flat, and only the change of F gives the error a scale.
-    unit, largest = model.box.unit(x), np.abs(changes).sum(1).max()
-    error = model.error_of_F(x, model.box.precision.step * unit)
+    largest, error = changes.sum(1).max(), model.error_of_F(x, model.box.precision.step * unit)
     is_noisy = largest > 0 and np.mean((error - allowed) * unit) > tol * largest
     return Objection(NOISY.format(*model.lacks)) if is_noisy else None
 
@@ -110,7 +123,8 @@ def _search(
     suspects = samples[is_below.any(1)]
     for y in suspects:
         with suppress(*OFF_DOMAIN):
-            candidates.append(into(model.C.D, y))
+            y = into(model.C.D, y)
+            candidates.append(y + TO_BOUNDARY * (tangents.point.x - y))
     for i, own in enumerate(model.blocks):
         column = i if tangents.players and is_below[:, i].any() else -1
         if is_below[:, column].any() and own.stop - own.start <= SEARCH_LIMIT:
@@ -129,10 +143,6 @@ def _samples(model: Model, point: Point, jacobian: Matrix | None) -> Iterator[Ar
         yield from (low + share * (high - low), high - share * (high - low))
     if model.is_linear_in_y:
         return
-    # x may lie far out on a flat tail, so each power of ten on the way back gets a sample.
-    start = box.start()
-    for k in range(int(np.log10(np.max(unit / box.unit(start))))):
-        yield start + (x - start) / 10.0 ** (k + 1)
 
     # Random samples miss a saddle, so each player also moves where the cost curves down most.
     direction, is_free = 0 * x, np.minimum(x - box.lower, box.upper - x) > RADII[0] * unit
@@ -148,6 +158,16 @@ def _samples(model: Model, point: Point, jacobian: Matrix | None) -> Iterator[Ar
     yield from (box.clip(x + t * unit * direction) for t in DOWNHILL if direction.any())
 
 
+def _off_the_plateau(model: Model, x: Array, is_flat: Mask) -> Iterator[Array]:
+    """Where round-off hides all slope, as far out on a tail, variables try every magnitude."""
+    box = model.box
+    if is_flat.any() and not model.is_linear_in_y:
+        for y in (box.clip(0 * x) + rung for rung in LADDER):
+            is_moved = is_flat & (box.lower < y) & (y < box.upper)
+            if is_moved.any():
+                yield np.where(is_moved, y, x)
+
+
 def _curvature(model: Model, point: Point) -> Matrix:
     """A matrix whose diagonal blocks are the Hessians of the players' costs."""
     if isinstance(model, Game):
@@ -160,6 +180,10 @@ def _objection(
 ) -> Objection | None:
     """The best reply among the feasible moves that end below a tangent, or else one such move."""
     model, (x, force, *_), objection, most = tangents.model, tangents.point, None, 0.0
+    leads, best = (
+        x.copy(),
+        allowed[: len(model.blocks)] + allowed[-1] + tangents.noise[: len(model.blocks)],
+    )
     for y in candidates:
         with suppress(*OFF_DOMAIN):
             change, shortfall = tangents.compare(y)
@@ -175,8 +199,13 @@ def _objection(
                 gain = float(-change[i] if tangents.players else force @ (x - y))
                 if not ((is_below[i] or is_below[-1]) and replies.is_feasible(reply)):
                     continue
-                if gain > max(most, allowed[i] + allowed[-1] + tangents.noise[i]):
-                    most, objection = gain, Objection(refutation(model, i, reply, gain), reply)
+                if gain > best[i]:
+                    leads[own], best[i] = y[own], gain
+                    if gain > most:
+                        most, objection = (
+                            gain,
+                            Objection(refutation(model, i, reply, gain), reply, leads),
+                        )
                 elif is_below[i] and is_far and not objection:
                     objection = Objection(NOT_CONVEX.format(model.name_of_cost(i), show(reply)))
     return objection

@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..errors import EqrefError, require_dense
+from ..errors import EqrefError, require_dense, show
 from .linalg import TINY, Array, Indices, Mask, Matrix, dense, moved
 from .sets import Box
 
@@ -26,6 +26,7 @@ DOUBLE = Precision("float64", 1e-15, 1e-3, smooth=1e-9, jagged=1e-4, faint=1e-6,
 SINGLE = Precision("float32", 2e-7, 5e-2, smooth=2e-4, jagged=1e-2, faint=2e-2, probe=5e-3)
 
 SHRINK, MOST_SHRINKS = 0.1, 8  # down to 1e-11 units, near a pole or a kink
+POLE = 1e4  # a value this many times those around it belongs to a pole that round-off just missed
 ALIKE = 3  # the factor by which the error estimates of equally good steps may differ
 GROW, MOST_GROWTHS = 30.0, 4  # up to 1e3 units, for a variable far below its natural size
 
@@ -100,6 +101,8 @@ def differentiate(
         is_real = trial.noise * bend / precision.noise > hidden_noise(found, x, precision)
         return np.any((bend > limit) & is_real, axis=1)
 
+    bends = np.zeros(found.slopes.shape)
+    bends[j] = bend
     error, rough = error_of(trial, bend), is_rough(trial, bend, precision.smooth)
     # Values that do not change at all may hide a slope, unless others are far above the noise.
     steepest = np.abs(found.slopes[j] * step).max(0)
@@ -111,15 +114,18 @@ def differentiate(
         j, error, factor, step = j[again], error[again], factor[again], (step * factor)[again]
         trial, bend, faint = _stencil(lines, x, box, precision, j, step)
         new_error = error_of(trial, bend)
-        # Beside a bound where the slope is infinite, all steps beyond it look equally bad.
+        # Where the slope is infinite on a bound, no step looks better until it is within the gap.
         was_too_long = (factor < 1) & (room[j] < found.steps[j])
-        better = (new_error < error) | (was_too_long & (new_error < ALIKE * error))
-        error = np.where(better, new_error, error)
+        may_get_there = room[j] > step * SHRINK ** (MOST_SHRINKS - attempt)
+        better = (new_error < error) | was_too_long & (may_get_there | (new_error < ALIKE * error))
+        error, bends[j] = np.where(better, new_error, error), np.where(better, bend, bends[j])
         for kept, new in zip(found, trial):
             kept[j] = np.where(better, new, kept[j])
         rough = is_rough(trial, bend, np.where(better, precision.smooth, precision.jagged))
         may_grow = (faint & better).any(1) & ~rough & (attempt < MOST_GROWTHS)
         again = np.where(factor[:, 0] < 1, rough, may_grow)
+    if ((bends > POLE) & (found.noise > TINY)).any():
+        raise EqrefError(f"A function has a pole at {show(x)}", "not_finite")
     return found
 
 

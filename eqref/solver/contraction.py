@@ -14,7 +14,8 @@ from scipy.linalg import norm
 
 from ..checks.certify import best_multipliers
 from ..checks.kkt import Checker
-from ..model.model import Model
+from ..errors import EqrefError
+from ..model.model import Model, Point
 from ..model.problem import Problem
 from ..numerics.linalg import ROUND_OFF, Array
 from ..paper.subproblem import Gap, solve_quadratic
@@ -53,7 +54,10 @@ def contraction_steps(model: Model, x: Array, work: Work) -> Iterator[State]:
                 yield State(at, alpha, weights)
                 return
             # Step 2: look ahead to y. By convexity c(y) <= bend, which removes round-off from c.
-            ahead, d = model.at(at.y), at.d
+            ahead, d = _where_finite(model, at.y), at.d
+            if ahead is None:
+                alpha *= 2
+                continue
             bend = (ahead.region.rows @ d - point.region.rows @ d)[: weights.size]
             penalty = weights @ np.maximum(np.minimum(ahead.c, bend), 0)
             curvature = norm(ahead.force - point.force) / norm(d) + penalty / (d @ d)
@@ -64,10 +68,19 @@ def contraction_steps(model: Model, x: Array, work: Work) -> Iterator[State]:
         # Step 3: move towards the halfspace that holds the solutions
         normal = ahead.force - point.force - alpha * d
         depth = -normal @ d - penalty
-        point = model.at(box.clip(at.x - RELAXATION * depth / (normal @ normal) * normal))
+        x = box.clip(at.x - RELAXATION * depth / (normal @ normal) * normal)
+        point = _where_finite(model, x) or ahead
         # Step 4: α follows the curvature, and the weights follow the multipliers
         alpha = max(MARGIN * curvature, alpha / 2, LEAST_ALPHA * first_alpha)
         weights = np.maximum(MARGIN * at.multipliers, weights / 2 if k < FORGETFUL else weights)
+
+
+def _where_finite(model: Model, x: Array) -> Point | None:
+    """Beyond the theorem: a step onto a pole, as of log x on its bound, is taken back."""
+    try:
+        return model.at(x)
+    except EqrefError:
+        return None
 
 
 def contraction_iterates(model: Model, tol: float, start: Array, work: Work) -> Iterator[Iterate]:

@@ -21,7 +21,7 @@ CUT = 0.9  # a point is kept only if it multiplies the residual by less than thi
 IN_D = 1e-10  # units by which a point may miss a linear row: a linear solve has no more digits
 HORIZON = 1e15  # times the size of the start: so far off, the start is lost in round-off
 BALANCING_SWEEPS = 4  # the weights need only be right to a factor of two or so
-MISLEADING = 0.1  # slopes mislead if they miss this share of what a reply gains
+MISLEADING = 1e-3  # slopes mislead if they miss this share of what a reply gains
 NEGLIGIBLE = 1e-30  # a weight this far below the largest is a zero, and no guide
 
 RUN_OFF = "The iterates grow without bound"

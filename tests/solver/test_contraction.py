@@ -101,3 +101,9 @@ def test_a_start_at_the_solution_and_problems_with_none():
     drift = vi(lambda x: [x[0] - x[1], x[1] - x[0] - 1e-3], 2, bounds=(0, None))
     for problem in (drift, vi(lambda x: [1, 0], 2)):
         assert not eqref.projection_contraction(problem, maxiter=500).success
+
+
+@pytest.mark.filterwarnings("ignore:divide by zero encountered in log")
+def test_a_step_onto_a_pole_is_taken_back():
+    problem = eqref.convex_program(lambda x: 8 * x[0] - np.log(x[0]), 1, bounds=(0, None))
+    assert eqref.projection_contraction(problem).x == pytest.approx([1 / 8])

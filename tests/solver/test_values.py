@@ -172,3 +172,53 @@ def test_a_lubricated_bearing():
     low = np.append(-np.inf, np.zeros(n))
     result = eqref.solve(vi(F, n + 1, bounds=Bounds(low, np.inf)))
     assert result.success and np.abs(np.minimum(result.x - low, F(result.x))).max() < 1e-4
+
+
+@pytest.mark.parametrize("users", [1, 3])
+@pytest.mark.parametrize("linear", [False, True])
+def test_a_queue_whose_pole_lies_on_its_constraint(users, linear):
+    """With the idle capacity s, each user's marginal delay (s + x_i) / s² equals the reward 5."""
+    limit = LinearConstraint(np.ones(users), ub=10) if linear else lambda x: x.sum() - 10
+    costs = [lambda x, i=i: x[i] / (10 - x.sum()) - 5 * x[i] for i in range(users)]
+    game = eqref.nash_game(costs, 1, constraints=limit, bounds=POSITIVE)
+    idle = np.roots([5 * users, 1 - users, -10]).max()
+    result = eqref.solve(game)
+    assert result.success and eqref.certify(game, result.x).ok
+    assert_allclose(result.x, (10 - idle) / users)
+    if users > 1:  # alone against a load of 4, a user leaves √(6/5) idle
+        best = 6 - 1.2**0.5
+        gain = 2 / 4 - 10 - (best / (6 - best) - 5 * best)
+        assert_allclose(eqref.certify(game, 2).gains, gain)
+
+
+def test_a_rare_class_in_a_likelihood():
+    counts, simplex = np.array([50_000, 20_000, 1]), LinearConstraint([1, 1, 1], 1, 1)
+    result = eqref.solve(
+        program(lambda p: -counts @ np.log(p), 3, constraints=simplex, bounds=POSITIVE)
+    )
+    assert result.success
+    assert_allclose(result.x, counts / counts.sum(), rtol=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("cost", "answer"),
+    [
+        (lambda x: 1 - np.exp(-((x[0] - 70) ** 2) / 10), 70),
+        (lambda p: 100 - 1e4 * (p[0] - 0.01) * np.exp(-100 * p[0]), 0.02),
+    ],
+)
+def test_a_start_on_a_plateau(cost, answer):
+    result = eqref.solve(program(cost, 1, bounds=POSITIVE))
+    assert result.success and result.x == pytest.approx([answer], rel=1e-4)
+
+
+def test_many_players_do_not_walk_out_along_a_tail_together():
+    costs = [lambda x, i=i: -x[i] * np.exp(-2.5 * x.sum()) for i in range(6)]
+    assert_allclose(eqref.solve(eqref.nash_game(costs, 1, bounds=POSITIVE)).x, 0.4, rtol=1e-6)
+
+
+def test_every_player_on_a_tail_is_seen_to_gain():
+    costs = [lambda p, i=i: -(p[i] - 10) * np.exp(-p[i] / 5) for i in range(2)]
+    verdict = eqref.certify(eqref.nash_game(costs, 1, bounds=POSITIVE), 1e4)
+    assert_allclose(verdict.gains, 5 * np.exp(-3))
+    assert "minus sign" not in verdict.message
