@@ -120,6 +120,17 @@ def test_a_run_at_the_noise_of_its_differences_stops_soon_and_says_so(constant):
         assert "round-off in the values of g" in result.message
 
 
+def test_a_flat_minimum_under_a_large_constant_is_no_success():
+    result = eqref.solve(program(lambda x: (x[0] - 0.3) ** 4 + 1e8, 1))
+    assert not result.success and "round-off in the values of g" in result.message
+
+
+def test_samples_for_the_assumptions_keep_off_a_singular_bound():
+    budget = LinearConstraint([1, 2, 5], ub=100)
+    consumer = program(lambda x: -np.prod(x**0.3), 3, constraints=budget, bounds=POSITIVE)
+    assert eqref.check_assumptions(consumer, [20, 15, 10]).ok
+
+
 @pytest.mark.parametrize("steepness", [1e5, 1e6, 1e8])
 def test_a_steep_smooth_map_has_no_kink(steepness):
     result = eqref.solve(vi(lambda x: np.arctan(steepness * (x - 0.3)), 1, bounds=(-10, 10)), 3)

@@ -8,7 +8,7 @@ import numpy as np
 from ..model.model import Model
 from ..numerics.curvature import forward_jacobian
 from ..numerics.linalg import Array, Matrix
-from ..numerics.qp import into
+from ..numerics.qp import inside, into
 
 # These numbers only steer a search. Whatever it finds is then tested on its own merits.
 RADIUS = 10  # units around the centre, where a bound is missing
@@ -30,7 +30,8 @@ class Sampler:
         radius = np.where(np.isfinite(box.width), np.inf, RADIUS * box.unit(centre))
         self.low, self.high = box.clip(centre - radius), box.clip(centre + radius)
         # Many points of D show its affine hull, and their mean lies in its relative interior.
-        cloud = np.array([into(model.C.D, self.corner()) for _ in range(2 * model.n + 20)])
+        corners = [into(model.C.D, self.corner()) for _ in range(2 * model.n + 20)]
+        cloud = np.array([*corners, inside(model.C.D, centre, box.unit(centre))])
         self.mean, width = cloud.mean(0), self.high - self.low
         _, spread, axes = np.linalg.svd((cloud - self.mean) / (width + (width == 0)), False)
         self.basis = width[:, None] * axes[spread > FLAT].T

@@ -109,8 +109,12 @@ def judge_values(
     if is_suspect and (objection := _search(tangents, samples, shortfalls, tol, usual)):
         return objection
     # At a mixed equilibrium f(x, ·) is flat, and only the change of F gives the error a scale.
-    largest, error = changes.sum(1).max(), model.error_of_F(x, model.box.precision.step * unit)
-    is_noisy = largest > 0 and np.mean((error - allowed) * unit) > tol * largest
+    # A flat minimum rises steeply far off, so that counts at most as it would for a parabola.
+    *_, radius, _, farthest = RADII
+    is_near, total = (np.abs(samples[: len(changes)] - x) <= radius * unit).all(1), changes.sum(1)
+    largest = min(total.max(), (farthest / radius) ** 2 * total[is_near].max(initial=0))
+    error = model.error_of_F(x, model.box.precision.step * unit)
+    is_noisy = total.any() and np.mean((error - allowed) * unit) > tol * largest
     return Objection(NOISY.format(*model.lacks)) if is_noisy else None
 
 

@@ -26,7 +26,7 @@ from ..run import Callback, Controls, Method, Start, certificate_tol, run
 ACCEPTED = 0.9  # the curvature may be this share of α; below 1, the halfspace cuts x off
 MARGIN = 1.5  # of α over the curvature, and of the penalty weights over the multipliers
 RELAXATION = 1.5  # any factor below 2 brings x nearer to every point of the halfspace
-LEAST_ALPHA = 1e-12  # relative to the first α; the proof needs some positive bound
+LEAST_ALPHA = 1e-12  # relative to the first α; where F is constant, α would halve for ever
 FORGETFUL = 100  # iterations in which the weights may fall; the proof needs them to rise in the end
 
 

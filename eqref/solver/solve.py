@@ -155,12 +155,13 @@ def _contract(judge: Judge, best: Trial) -> Iterator[Iterate]:
     """Projection and contraction, with Newton steps from each point that is the best so far."""
     model, idle = judge.model, 0
     for new in islice(contraction_iterates(model, judge.tol, best.point.x, judge.work), 1, None):
-        yield new
-        idle += 1
+        if new.certificate is None and (better := judge.better(new.x, best)):
+            best, idle = (yield from newton(judge, better, "contraction")), 0
+        else:
+            idle += 1
+            yield new
         if np.abs(new.x).max() > FAR * judge.horizon:
             raise EqrefError(RUN_OFF, "diverged")
-        if better := judge.better(new.x, best):
-            best, idle = (yield from newton(judge, better, "contraction")), 0
         if idle > PATIENCE and (why := not_monotone(model, [best.point.x, new.x])):
             yield best.as_iterate(0.0, "contraction")
             raise EqrefError("No step leads on from the best point found", "stalled", why)
