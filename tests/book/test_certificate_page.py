@@ -76,6 +76,19 @@ def test_formula_of_stationarity(k, x, bounds, unit):
     assert 1e-3 / 2.05 < certify(problem, x).kkt_residual < 1e-3
 
 
+@pytest.mark.parametrize("k", [1, 1e6])
+def test_the_worked_example(k):
+    says("$F(x)=x-3$ with no bounds, at $x=3.003$", r"$s\approx4$", r"$R/s\approx0.0007$")
+    verdict = certify(variational_inequality(lambda x: k * (x - 3), 1), 3.003)
+    assert not verdict and round(verdict.kkt_residual, 4) == 0.0007
+    assert round(0.003 / verdict.kkt_residual) == 4
+
+
+def test_the_samples_of_a_plateau():
+    says("each power of two from $2^{-30}$ to $2^{39}$, with either sign")
+    assert set(values.LADDER) == {sign * 2.0**k for sign in (1, -1) for k in range(-30, 40)}
+
+
 def test_formula_of_feasibility():
     problem = variational_inequality(lambda x: 0 * x, 2, constraints=LinearConstraint([1, 2], ub=3))
     assert certify(problem, [4, 0.5]).kkt_residual == pytest.approx(2 / (1 * 4 + 2 * 1))
