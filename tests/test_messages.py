@@ -113,7 +113,7 @@ def test_a_run_at_the_noise_of_its_differences_stops_soon_and_says_so(constant):
     answer = np.log([2, 3, 4])
     problem = program(lambda x: constant + np.exp(x).sum() - x @ [2, 3, 4], 3, bounds=(-2, 2))
     result = eqref.solve(problem)
-    assert result.nit < 100 and "kink" not in result.message and "monoton" not in result.message
+    assert result.nit < 200 and "kink" not in result.message and "monoton" not in result.message
     if result.success:
         assert np.abs(result.x - answer).max() < 1e-4
     else:

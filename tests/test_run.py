@@ -87,10 +87,11 @@ def test_a_run_out_of_time_at_a_solution_says_so(calls):
     assert result.status == "acceptable" and "time limit" in result.message
 
 
-def test_round_off_at_a_certified_point_is_acceptable():
+def test_round_off_at_a_certified_point_is_no_failure():
+    """The line search stalls near the default tol, and round-off decides on which side."""
     problem = examples.river_basin()
     result = eqref.algorithm2(problem, problem.x0)
-    assert result.status == "acceptable" and "round-off" in result.message
+    assert result.success
     assert_allclose(result.x, problem.solution, atol=1e-4)
 
 

@@ -22,6 +22,7 @@ IN_D = 1e-10  # units by which a point may miss a linear row: a linear solve has
 HORIZON = 1e15  # times the size of the start: so far off, the start is lost in round-off
 BALANCING_SWEEPS = 4  # the weights need only be right to a factor of two or so
 MISLEADING = 1e-3  # slopes mislead if they miss this share of what a reply gains
+MOST_NOISY = 5  # points that fail by noise alone; if it is near the tolerance, one of them passes
 NEGLIGIBLE = 1e-30  # a weight this far below the largest is a zero, and no guide
 
 RUN_OFF = "The iterates grow without bound"
@@ -57,6 +58,7 @@ class Judge:
         self.start, self.horizon = start, HORIZON * model.box.unit(start).max()
         self.model, self.tol, self.work, self.matrix = model, tol, work, NewtonMatrix(model)
         self.reply: Array | None = None
+        self.noisy = 0
 
     def trial(self, point: Point, weights: Array | None = None) -> Trial:
         if weights is None:
@@ -103,7 +105,9 @@ class Judge:
         if checker.objection and checker.objection.reply is not None:
             self.reply = checker.objection.reply
         elif verdict.ok or checker.objection:
-            return iterate._replace(certificate=verdict)
+            self.noisy += verdict.kkt_residual > verdict.tol
+            if verdict.kkt_residual <= verdict.tol or self.noisy >= MOST_NOISY:
+                return iterate._replace(certificate=verdict)
         return None
 
 

@@ -31,9 +31,10 @@ def test_published_problems_from_any_start(name):
 
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_units_do_not_matter(name):
+    """An entry that is 0 is sought to 1e-6. Beside entries of 1e5, noise would decide the test."""
     known = PUBLISHED[name]
-    for k in (1e6, 1e-6):
-        for scales in [(k, 1, 1), (1, k, 1), (1, 1, k ** (5 / 6))]:
+    for k, of_x in (1e6, 1e3), (1e-6, 1e-5):
+        for scales in [(k, 1, 1), (1, k, 1), (1, 1, of_x)]:
             result = eqref.solve(known.build(*scales))
             assert result.success and result.nit < 20
             assert_allclose(result.x / scales[2], known.solution, atol=known.accuracy, rtol=0)
