@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import eigh
 
-from ..errors import OFF_DOMAIN, show
+from ..errors import DENSE_LIMIT, OFF_DOMAIN, show
 from ..model.matrix import NewtonMatrix
 from ..model.model import Game, Model, Point
 from ..numerics.linalg import TINY, Array, Mask, Matrix, dense, moved, scaled
@@ -63,16 +63,25 @@ class Tangents:
         of_c = self.of_c @ self.model.C.c(y) if self.of_c.any() else 0.0
         return np.array([*(self.model.cost(i, x, y) for i in self.players), of_c])
 
-    def compare(self, y: Array) -> tuple[Array, Array]:
-        """The changes from x to y, and by how much more than the errors they fall short."""
-        change, d = self.values(y) - self.at_x, y - self.point.x
-        tangent = self._by_player(self.point.force * d)
-        tangent[-1] = self.gradient @ d
-        return change, tangent - change - self._by_player(self.error * np.abs(d)) - self.noise
+    def compare(self, points: Iterable[Array]) -> tuple[Array, Array, Array]:
+        """A row for each point at which the model is defined: the point, the changes from x to it,
+        and by how much more than the errors they fall short of their tangents."""
+        defined, values = [], []
+        for y in points:
+            with suppress(*OFF_DOMAIN):
+                values.append(self.values(y))
+                defined.append(y)
+        samples = np.reshape(defined, (-1, self.model.n))
+        changes, d = np.reshape(values, (-1, self.at_x.size)) - self.at_x, samples - self.point.x
+        tangents = self._by_player(self.point.force * d)
+        tangents[:, -1] = d @ self.gradient
+        errors = self._by_player(self.error * np.abs(d)) + self.noise
+        return samples, changes, tangents - changes - errors
 
     def _by_player(self, terms: Array) -> Array:
-        starts = [own.start for own in self.model.blocks] if self.players else []
-        return np.append(np.add.reduceat(terms, starts) if starts else [], terms.sum())
+        """The sums over each player's variables, and then over all."""
+        each = np.add.reduceat(terms, [own.start for own in self.model.blocks], axis=-1)
+        return np.concatenate([each[..., : len(self.players)], each.sum(-1, keepdims=True)], -1)
 
 
 @np.errstate(all="ignore")
@@ -87,32 +96,28 @@ def judge_values(
         return None
     tangents, x, unit = Tangents(model, point, of_c), point.x, model.box.unit(point.x)
 
-    def compare_all(points: Iterable[Array]) -> list[tuple[Array, Array, Array]]:
-        compared = []
-        for y in points:
-            with suppress(*OFF_DOMAIN):
-                compared.append((y, *tangents.compare(y)))
-        return compared
-
-    if not (tried := compare_all(_samples(model, point, jacobian))):
+    samples, changes, shortfalls = tangents.compare(_samples(model, point, jacobian))
+    if not samples.size:
         return None
     # What tol allows is a share of the usual change, be it from a player's move or from everyone's.
-    near, changes = tried[0][0], np.abs([change for _, change, _ in tried])
-    usual = np.median(changes, axis=0)
+    changes, distances = np.abs(changes), np.abs((samples - x) / unit).max(1)
+    usual = np.sort(changes, axis=0)[len(changes) // 2]
     with suppress(*OFF_DOMAIN):
-        others = tangents.values(near, near) - tangents.values(near)
-        usual += np.abs(others) * RADII[1] / np.abs((near - x) / unit).max(initial=RADII[0])
+        others = tangents.values(samples[0], samples[0]) - tangents.values(samples[0])
+        usual += np.abs(others) * RADII[1] / max(distances[0], RADII[0])
 
-    tried += compare_all(_off_the_plateau(model, x, allowed < TINY))
-    samples, _, shortfalls = map(np.array, zip(*tried))
+    if tangents.players and (allowed < TINY).any():
+        more, _, theirs = tangents.compare(_off_the_plateau(model, x, allowed < TINY))
+        samples, shortfalls = np.vstack([samples, more]), np.vstack([shortfalls, theirs])
     is_suspect = (shortfalls > tol * usual).any()
     if is_suspect and (objection := _search(tangents, samples, shortfalls, tol, usual)):
         return objection
+    if not model.differenced:
+        return None
     # At a mixed equilibrium f(x, ·) is flat, and only the change of F gives the error a scale.
     # A flat minimum rises steeply far off, so that counts at most as it would for a parabola.
-    *_, radius, _, farthest = RADII
-    is_near, total = (np.abs(samples[: len(changes)] - x) <= radius * unit).all(1), changes.sum(1)
-    largest = min(total.max(), (farthest / radius) ** 2 * total[is_near].max(initial=0))
+    (*_, radius, _, farthest), total = RADII, changes.sum(1)
+    largest = min(total.max(), (farthest / radius) ** 2 * total[distances <= radius].max(initial=0))
     error = model.error_of_F(x, model.box.precision.step * unit)
     is_noisy = total.any() and np.mean((error - allowed) * unit) > tol * largest
     return Objection(NOISY.format(*model.lacks)) if is_noisy else None
@@ -165,11 +170,11 @@ def _samples(model: Model, point: Point, jacobian: Matrix | None) -> Iterator[Ar
 def _off_the_plateau(model: Model, x: Array, is_flat: Mask) -> Iterator[Array]:
     """Where round-off hides all slope, as far out on a tail, variables try every magnitude."""
     box = model.box
-    if is_flat.any() and not model.is_linear_in_y:
-        for y in (box.clip(0 * x) + rung for rung in LADDER):
-            is_moved = is_flat & (box.lower < y) & (y < box.upper)
-            if is_moved.any():
-                yield np.where(is_moved, y, x)
+    for rung in LADDER if model.n <= DENSE_LIMIT else ():
+        y = box.clip(0 * x) + rung
+        is_moved = is_flat & (box.lower < y) & (y < box.upper)
+        if is_moved.any():
+            yield np.where(is_moved, y, x)
 
 
 def _curvature(model: Model, point: Point) -> Matrix:
@@ -184,34 +189,24 @@ def _objection(
 ) -> Objection | None:
     """The best reply among the feasible moves that end below a tangent, or else one such move."""
     model, (x, force, *_), objection, most = tangents.model, tangents.point, None, 0.0
-    leads, best = (
-        x.copy(),
-        allowed[: len(model.blocks)] + allowed[-1] + tangents.noise[: len(model.blocks)],
-    )
-    for y in candidates:
-        with suppress(*OFF_DOMAIN):
-            change, shortfall = tangents.compare(y)
-            is_below = shortfall > allowed
-            # Within the steps of differences, a slope may be wrong though all is convex.
-            is_far = (np.abs(y - x) > model.box.precision.step * model.box.unit(x)).any()
-            if is_below[-1] and is_far and replies.is_feasible(y):
-                objection = objection or Objection(
-                    NOT_CONVEX.format("A binding constraint", show(y))
-                )
-            for i, own in enumerate(model.blocks):
-                reply = moved(x, own, y[own])
-                gain = float(-change[i] if tangents.players else force @ (x - y))
-                if not ((is_below[i] or is_below[-1]) and replies.is_feasible(reply)):
-                    continue
-                if gain > best[i]:
-                    leads[own], best[i] = y[own], gain
-                    if gain > most:
-                        most, objection = (
-                            gain,
-                            Objection(refutation(model, i, reply, gain), reply, leads),
-                        )
-                elif is_below[i] and is_far and not objection:
-                    objection = Objection(NOT_CONVEX.format(model.name_of_cost(i), show(reply)))
+    leads, best = x.copy(), allowed + allowed[-1] + tangents.noise  # the gains to beat
+    for y, change, shortfall in zip(*tangents.compare(candidates)):
+        is_below = shortfall > allowed
+        # Within the steps of differences, a slope may be wrong though all is convex.
+        is_far = (np.abs(y - x) > model.box.precision.step * model.box.unit(x)).any()
+        if is_below[-1] and is_far and replies.is_feasible(y):
+            objection = objection or Objection(NOT_CONVEX.format("A binding constraint", show(y)))
+        for i, own in enumerate(model.blocks):
+            reply = moved(x, own, y[own])
+            gain = float(-change[i] if tangents.players else force @ (x - y))
+            if not ((is_below[i] or is_below[-1]) and replies.is_feasible(reply)):
+                continue
+            if gain > best[i]:
+                leads[own], best[i] = y[own], gain
+                if gain > most:
+                    most, objection = gain, Objection(refutation(model, i, y, gain), reply, leads)
+            elif is_below[i] and is_far and not objection:
+                objection = Objection(NOT_CONVEX.format(model.name_of_cost(i), show(reply)))
     return objection
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..checks.kkt import Checker
 from ..checks.values import Tangents
-from ..errors import OFF_DOMAIN, EqrefError
+from ..errors import EqrefError
 from ..model.matrix import NewtonMatrix
 from ..model.model import Model, Point
 from ..numerics.linalg import TINY, Array, Matrix
@@ -86,10 +86,7 @@ class Judge:
         is_short = (np.abs(x - before) <= model.box.precision.step * model.box.unit(x)).all()
         if model.is_linear_in_y or is_short:  # over a short step, values show only their round-off
             return True
-        try:
-            change, shortfall = Tangents(model, new.point, np.zeros(0)).compare(before)
-        except OFF_DOMAIN:  # one player's way back may leave the domain that both points lie in
-            return True
+        _, change, shortfall = Tangents(model, new.point, np.zeros(0)).compare([before])
         is_refuted = ((change < 0) & (shortfall > -MISLEADING * change)).any()
         if is_refuted and self.reply is None:
             self.reply = before
