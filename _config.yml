@@ -1,4 +1,4 @@
-title: Equilibrium problems, by descent and penalization
+title: Equilibrium problems, by descent and penalisation
 author: the eqref developers
 copyright: "2026"
 only_build_toc_files: true

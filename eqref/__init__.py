@@ -28,7 +28,7 @@ from .solver.contraction import projection_contraction
 from .solver.sensitivity import Sensitivity, sensitivity
 from .solver.solve import solve
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Assumptions", "Certificate", "Check", "EqrefError", "Gap", "History", "MultiplierCheck",

@@ -28,9 +28,10 @@ from .trial import RUN_OFF, Judge, Trial
 
 # Each path starts at the best point, times a factor, at random within a radius, and at a depth.
 # The first is near it, and the second deep inside, for a far solution. The rest serve problems
-# that are not monotone.
-RESTARTS = [(0.2, 0.01, 0.2), (1, 1, 0.03), (1, 3, 0.03), (1, 10, 1.0), (1, 30, 0.03)]
-STARTS = [(1, 0, 0.2), (1, 0.3, 1e4), *RESTARTS * 4]
+# that are not monotone, and the last of them a solution that is smaller than its start.
+RESTARTS = [(1, 1, 0.03), (1, 3, 0.03), (1, 10, 1.0), (1, 30, 0.03)] * 4
+SMALLER = [(factor, 0.01, 0.2) for factor in (0.3, 0.2, 0.1, 0.05)]
+STARTS = [(1, 0, 0.2), (1, 0.3, 1e4), *RESTARTS, *SMALLER]
 MOST_REPLIES = 4  # paths that best replies may precede; a game with no equilibrium never rests
 SWEEPS = 5  # of best replies in a row; they need only bring Newton's method within reach
 DAMPING = 0.7  # the share of the way to a reply that a player goes; full replies tend to cycle
