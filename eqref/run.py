@@ -102,7 +102,8 @@ def certificate_tol(tol: float, most: float = LOOSEST) -> float:
 
 
 def run(method: Method, model: Model, x0: Start, controls: Controls) -> Result:
-    x0 = x0.x if isinstance(x0, Result) else model.x0 if x0 is None else x0
+    x0 = model.x0 if x0 is None else x0
+    x0 = x0.x if isinstance(x0, Result) else x0
     x = model.box.start() if x0 is None else as_point("x0", x0, model.n)
     record = Record(method.name, model.C, model.box.clip(x))
     began, calls = monotonic(), model.box.calls
@@ -133,11 +134,8 @@ def run(method: Method, model: Model, x0: Start, controls: Controls) -> Result:
         parts = [stop.cause, verdict or model.box.precision_note(), remedy]
     is_slow = model.box.calls - calls > SLOW_CALLS or monotonic() - began > SLOW_SECONDS
     missing = " and of ".join(model.missing_derivatives(method.name == "solve"))
-    if (
-        missing
-        and ((is_slow and certificate) or status in HELPED_BY_DERIVATIVES)
-        and not stop.remedy
-    ):
+    would_help = is_slow if certificate else status in HELPED_BY_DERIVATIVES and not stop.remedy
+    if missing and would_help:
         parts.append(f"Slow finite differences stood in for the derivative of {missing}.")
     return record.result(status, " ".join(filter(None, parts)), certificate)
 

@@ -47,19 +47,19 @@ class Assumptions(Table):
 
     Attributes
     ----------
-    zero_diagonal
+    zero_diagonal : Check
         f(x, x) = 0.
-    convex_f
+    convex_f : Check
         f(x, ·) is convex.
-    convex_c
+    convex_c : Check
         Each c_i is convex.
-    slater
+    slater : Check
         Some point of D has c < 0. On a pass, the witness holds that point.
-    condition_2
+    condition_2 : Check
         f is strictly ∇-monotone: <∇ₓf + ∇ᵧf, y - x> > 0 for y ≠ x.
-    condition_5
+    condition_5 : Check
         The concavity condition: f(x, y) + <∇ₓf, y - x> >= 0.
-    derivatives
+    derivatives : Check
         The derivatives given agree with finite differences.
     """
 
@@ -173,11 +173,8 @@ class _Terms:
         total = self.along_x + self.along_y
         if total < -self.noise:
             return f"the left side is {total:.3g}"
-        return (
-            "the left side is 0 up to round-off"
-            if self.is_flat() and self.is_flat_far_out()
-            else None
-        )
+        is_zero = self.is_flat() and self.is_flat_far_out()
+        return "the left side is 0 up to round-off" if is_zero else None
 
     def is_flat(self) -> bool:
         """Zero is a failure too, but only where the terms stand well above their round-off."""
@@ -187,11 +184,9 @@ class _Terms:
     def is_flat_far_out(self) -> bool:
         """A model in large units looks flat near 1, so the pair is stretched where D is open."""
         box, D = self.model.box, self.model.C.D
+        factor = 1 + STRETCH * np.isinf(box.width)
         with suppress(*OFF_DOMAIN), np.errstate(all="ignore"):
-            x, y = (
-                into(D, box.clip(z + STRETCH * z * np.isinf(box.width))) for z in (self.x, self.y)
-            )
-            far = _Terms(self.model, x, y)
+            far = _Terms(self.model, *(into(D, box.clip(factor * z)) for z in (self.x, self.y)))
             return far.along_x + far.along_y <= 1e-2 * far.noise
         return True
 

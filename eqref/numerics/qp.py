@@ -113,18 +113,16 @@ def inside(region: Polyhedron, x: Array, unit: Array) -> Array:
     A step d gains a share t of a unit at each of them, and one QP weighs its length against 1 - t.
     If some of them leave no room, t is 0 and the point stays.
     """
-    rows, low, high, lower, upper = steps = region.seen_from(x)
-    reach = abs(rows) @ (unit * (lower < upper))
-    if not ((np.minimum(-low, high) < TOUCHING * reach) & (low < high)).any():
+    rows, low, high, lower, upper = region.seen_from(x)
+    reach = np.append(abs(rows) @ (unit * (lower < upper)), unit)
+    low, high = np.append(low, lower), np.append(high, upper)
+    touches = np.minimum(-low, high) < TOUCHING * reach
+    side = np.where(high < -low, 1.0, -1.0) * touches * (low < high)
+    is_row = np.arange(low.size) < rows.shape[0]
+    if not side[is_row].any():
         return x
     levels = stack([rows, sparse.eye_array(x.size, format="csr")], x.size)
-    low, high, reach = np.append(low, lower), np.append(high, upper), np.append(reach, unit)
-    side = (
-        np.where(high < -low, 1.0, -1.0)
-        * (np.minimum(-low, high) < TOUCHING * reach)
-        * (low < high)
-    )
-    kept = np.flatnonzero((side != 0) | (np.arange(side.size) < steps.low.size))
+    kept = np.flatnonzero((side != 0) | is_row)
     with_t = sparse.hstack([levels[kept], (side * reach)[kept, None]], "csr")
     widened = Polyhedron(with_t, low[kept], high[kept], np.append(lower, 0), np.append(upper, 1))
     weights = np.append(unit**-2, np.abs(side).sum())

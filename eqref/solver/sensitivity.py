@@ -153,9 +153,8 @@ class _System:
         # Steps of differences stay short beside the way to a bound, be it given as a row.
         rows, low, high, lower, upper = point.region
         slack = np.minimum(-low, high)
-        is_slack = (slack > ROUND_OFF * checker.reach) & (
-            np.diff(sparse.csr_array(rows).indptr) == 1
-        )
+        is_single = np.diff(sparse.csr_array(rows).indptr) == 1
+        is_slack = is_single & (slack > ROUND_OFF * checker.reach)
         to_rows = 1 / (row_maxima(rows.T, is_slack * inverse(slack)) + TINY)
         self.room = np.minimum(np.minimum(-lower, upper), to_rows)
         matrix = NewtonMatrix(model, self.room)(point, self.of_rows)
@@ -267,9 +266,8 @@ def _binding(checker: Checker, of_rows: Array, matrix: Matrix) -> tuple[Array, A
     # far more slowly a little way off.
     farther = Checker(checker.model, point, FARTHER * tol).allowed(of_rows)
     is_steep = farther < FARTHER / 10 * noticed
-    weak_rows = (
-        on_rows * (low < high) * (on_rows * of_rows <= negligible) * (checker.size @ is_steep == 0)
-    )
+    is_steep_row = checker.size @ is_steep > 0
+    weak_rows = on_rows * (low < high) * (on_rows * of_rows <= negligible) * ~is_steep_row
     weak_bounds = on_bounds * (lower < upper) * (-on_bounds * slope <= noticed) * ~is_steep
     if weak_rows.any() or weak_bounds.any():
         # Give each a multiplier, and see whether the others can make up for it.
