@@ -14,8 +14,8 @@ PAGE = HERE.parents[1] / "chapters/benchmark.md"
 STYLES = {
     "solve": {"color": eqref.plot.COLORS["solve"], "marker": "o", "lw": 2.5},
     "Algorithm 2": {"color": eqref.plot.COLORS["algorithm2"], "marker": "+", "ls": "--"},
-    "DAQP loop": {"color": "#222222", "marker": "s", "ls": ":"},
-    "IPOPT": {"color": "#CC79A7", "marker": "^", "ls": ":"},
+    "DAQP loop": {"color": "#888888", "marker": "s", "ls": ":"},
+    "IPOPT": {"color": "#8C510A", "marker": "^", "ls": ":"},
     "extragradient": {"color": eqref.plot.COLORS["extragradient"], "marker": "v", "ls": ":"},
 }
 LABEL_OFFSETS = {
