@@ -107,8 +107,9 @@ class Layout:
             raise ValueError(f"{name} is a nonlinear equation; only linear equations keep C convex")
         if not g.is_convex():
             raise ValueError(f"{name} is not convex by CVXPY's rules (DCP): {item}")
-        # An entry whose limit is infinite always holds, so it is left out.
-        y.save_value(box.start())
+        # An entry whose limit is infinite always holds, so it is left out. It shows at a random
+        # point, since the start may lie on a pole.
+        y.save_value(box.sample(np.random.default_rng(0), box.start(), 0.5))
         with np.errstate(all="ignore"):
             kept = np.flatnonzero((g.value != -np.inf) | is_equation)
         constraint.size, spread = g.size, sparse.eye_array(g.size, format="csc")[:, kept]

@@ -121,3 +121,11 @@ def test_the_default_start_lies_inside_the_rows(prices, income):
 @pytest.mark.parametrize("method", [eqref.solve, eqref.algorithm2, eqref.projection_contraction])
 def test_an_example_starts_from_its_own_start(method):
     assert_allclose(method(eqref.examples.example_2_1()).history.x[0], [1, 0.5])
+
+
+@pytest.mark.filterwarnings("ignore:divide by zero")
+def test_a_pole_at_the_default_start_is_no_infinite_limit():
+    """At the origin the constraint is 1 / -0.0, which is -inf. It means that the sum is <= -3."""
+    result = eqref.solve(nearest([0, 0, 0], constraints=cp.inv_pos(-cp.sum(v)) <= 1 / 3), -2)
+    assert result.success
+    assert_allclose(result.x, -1)
