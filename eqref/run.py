@@ -37,6 +37,7 @@ HELPED_BY_DERIVATIVES = "max_iterations", "time_limit"
 WORTH_OVERTIME = 10 * DEFAULT_TOL  # once time is up, only an error below this gets its certificate
 LAST_STEPS = 10  # of a failed run, which are searched for a sign that F is not monotone
 
+NO_ROOM = "The linearised constraints leave no room"
 NOT_EMPTY = "Yet C is not empty, so a constraint is not convex or not smooth here."
 MAY_BE_UNBOUNDED = "x has grown far beyond its start: if it goes on, there is no solution."
 REMEDIES = {
@@ -183,7 +184,7 @@ def _diagnosed(stop: Stop, model: Model, record: Record) -> Stop:
     if stop.status == "infeasible":
         try:
             if require_nonempty(model.C, points[0]) is not None:
-                return Stop("stalled", "The linearised constraints leave no room.", NOT_EMPTY)
+                return Stop("stalled", f"{NO_ROOM}.", NOT_EMPTY)
         except EqrefError as error:  # which names the constraints
             return Stop("infeasible", f"{error}.")
         return stop

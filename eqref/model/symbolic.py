@@ -9,7 +9,7 @@ import numpy as np
 from cvxpy import constraints as cones
 from scipy import sparse
 
-from ..numerics.linalg import Array, Indices
+from ..numerics.linalg import Array, Indices, moved
 from .bounds import as_limits
 from .constraints import Constraint
 from .expression import Expression, coefficients
@@ -112,22 +112,23 @@ class Layout:
         y.save_value(box.sample(np.random.default_rng(0), box.start(), 0.5))
         with np.errstate(all="ignore"):
             kept = np.flatnonzero((g.value != -np.inf) | is_equation)
-        constraint.size, spread = g.size, sparse.eye_array(g.size, format="csc")[:, kept]
+        size = g.size
         if not kept.size:
+            constraint.size = size
             return constraint
-        g = g[kept] if kept.size < g.size else g
+        g = g[kept] if kept.size < size else g
         if g.is_affine():
             A, b = coefficients(g, y)
             constraint.set_linear(A, -b if is_equation else None, -b)
-            constraint.size, constraint.linear = spread.shape[0], kept
+            constraint.size, constraint.linear = size, kept
         elif g.is_pwl():
             pieces = linear_pieces(name, g, y)
             rows = np.concatenate(pieces)
             constraint.set_linear(rows[:, :-1], None, -rows[:, -1])
-            constraint.size, constraint.linear = spread.shape[0], kept.repeat([*map(len, pieces)])
+            constraint.size, constraint.linear = size, kept.repeat([*map(len, pieces)])
         else:
-            whole = Expression(name, spread @ g if kept.size < constraint.size else g, y, box)
-            limits, constraint.size = np.where(spread.sum(1), 0.0, np.inf), 0
+            g = sparse.eye_array(size, format="csc")[:, kept] @ g if kept.size < size else g
+            whole, limits = Expression(name, g, y, box), moved(np.full(size, np.inf), kept, 0.0)
             constraint.set_function(whole, None, limits, whole.jacobian)
             constraint.symbolic = partial(self._entries, name, item, kept)
         return constraint

@@ -20,7 +20,7 @@ from ..numerics.sets import signed
 from ..paper.subproblem import as_gap
 from ..record import Iterate, Work
 from ..result import Result
-from ..run import Callback, Controls, Method, Start, certificate_tol, run
+from ..run import NO_ROOM, Callback, Controls, Method, Start, certificate_tol, run
 from .contraction import contraction_iterates
 from .newton import newton, steps_into_d
 from .path import Path
@@ -37,7 +37,6 @@ SWEEPS = 5  # of best replies in a row; they need only bring Newton's method wit
 DAMPING = 0.7  # the share of the way to a reply that a player goes; full replies tend to cycle
 PATIENCE = 100  # steps of the last method without a better point, if F is not monotone
 FAR = 1e-5  # of the horizon; the paths have looked that far out, and found no solution
-NO_ROOM = "The linearised constraints leave no room"
 SMOOTH_FORM = (
     'Write the model in a smooth form: see "Kinks" in the chapter "Solving your own problem".'
 )
@@ -99,7 +98,9 @@ def solve(
     model, controls = problem.model, Controls(tol, maxiter, callback, time_limit, progress)
     if not model.jac:
         require_dense(model.n, f"The derivative of {model.lacks[0]}, by finite differences,")
-    method = Method("solve", partial(_iterates, model, tol), certificate_tol(tol), {}, True)
+    method = Method(
+        "solve", partial(_iterates, model, tol), certificate_tol(tol), {}, long_steps=True
+    )
     return run(method, model, x0, controls)
 
 
